@@ -1,0 +1,129 @@
+package mcsip
+
+import (
+	"fmt"
+	"net/netip"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mbmslab/mbmslab/internal/mc"
+)
+
+// Forever is the Expires value of an affiliation or a setting (TS 24.379 9.2.1.2).
+const Forever = "4294967295"
+
+// maxURI is what the length octet of a media control field allows, less the
+// type octet of a session identity.
+const maxURI = 254
+
+// ParseURI reads an identity that will stand in SIP headers and in media control fields.
+func ParseURI(s string) (sip.Uri, error) {
+	var uri sip.Uri
+	switch {
+	case len(s) > maxURI:
+		return uri, fmt.Errorf("URI %.40q…: %d octets, at most %d fit", s, len(s), maxURI)
+	case strings.ContainsFunc(s, func(r rune) bool { return r <= ' ' || r > '~' || strings.ContainsRune(`<>"?`, r) }):
+		return uri, fmt.Errorf("URI %q: white space, control and non-ASCII characters and <>\"? must be %%-escaped", s)
+	case !strings.HasPrefix(s, "sip:") || sip.ParseUri(s, &uri) != nil || uri.Host == "":
+		return uri, fmt.Errorf("URI %q: need the form sip:user@domain", s)
+	}
+	return uri, nil
+}
+
+// Identity returns a URI without port and parameters, for comparing users.
+func Identity(uri sip.Uri) string { return "sip:" + uri.User + "@" + strings.ToLower(uri.Host) }
+
+// Sender returns the asserted identity of a request, or else its From.
+func Sender(req *sip.Request) sip.Uri {
+	var uri sip.Uri
+	for _, value := range Values(req, "P-Asserted-Identity") {
+		params := sip.NewParams()
+		if _, err := sip.ParseAddressValue(value, &uri, &params); err == nil && uri.Scheme == "sip" {
+			return uri
+		}
+	}
+	if from := req.From(); from != nil {
+		return from.Address
+	}
+	return sip.Uri{}
+}
+
+// The compact names that sipgo leaves as they came (RFC 3841, 4028, 6665).
+var compact = []struct{ full, short string }{{"Accept-Contact", "a"}, {"Session-Expires", "x"}, {"Event", "o"}, {"Supported", "k"}}
+
+// Values returns the value of each header with the name, or with its compact form.
+func Values(msg sip.Message, name string) []string {
+	headers := msg.GetHeaders(name)
+	for _, c := range compact {
+		if c.full == name {
+			headers = append(headers, msg.GetHeaders(c.short)...)
+		}
+	}
+	values := make([]string, len(headers))
+	for i, h := range headers {
+		values[i] = h.Value()
+	}
+	return values
+}
+
+// Value returns the first such header without its parameters, or "".
+func Value(msg sip.Message, name string) string {
+	values := Values(msg, name)
+	if len(values) == 0 {
+		return ""
+	}
+	value, _, _ := strings.Cut(values[0], ";")
+	return strings.TrimSpace(value)
+}
+
+// Seconds returns the number in a header such as Expires.
+func Seconds(msg sip.Message, name string) (uint32, bool) {
+	n, err := strconv.ParseUint(Value(msg, name), 10, 32)
+	return uint32(n), err == nil
+}
+
+// Add appends a header. Control characters become spaces, so that a value cannot start another.
+func Add(msg sip.Message, name, value string) {
+	msg.AppendHeader(sip.NewHeader(name, strings.Map(func(r rune) rune {
+		if unicode.IsControl(r) {
+			return ' '
+		}
+		return r
+	}, value)))
+}
+
+// FromClient adds the service headers of a client's request. There is no IMS
+// core in the lab, so the client asserts its own identity.
+func FromClient(s mc.Service, req *sip.Request) { identify(s, req, "P-Preferred-Service") }
+
+// FromServer adds the service headers of a server's request.
+func FromServer(s mc.Service, req *sip.Request) { identify(s, req, "P-Asserted-Service") }
+
+func identify(s mc.Service, req *sip.Request, serviceHeader string) {
+	Add(req, "Accept-Contact", "*;"+s.FeatureTag()+";require;explicit")
+	Add(req, "Accept-Contact", "*;"+s.ICSITag()+";require;explicit")
+	Add(req, serviceHeader, s.ICSI())
+	Add(req, "P-Asserted-Identity", "<"+req.From().Address.String()+">")
+}
+
+// URIAt returns the URI of user at a transport address.
+func URIAt(user string, at netip.AddrPort, tcp bool) sip.Uri {
+	uri := sip.Uri{Scheme: "sip", User: user, Host: at.Addr().String(), Port: int(at.Port())}
+	if tcp {
+		uri.UriParams.Add("transport", "tcp")
+	}
+	return uri
+}
+
+// Contact returns a Contact with the service's feature tags and further flags, such as isfocus.
+func Contact(s mc.Service, uri sip.Uri, flags ...string) *sip.ContactHeader {
+	contact := &sip.ContactHeader{Address: uri}
+	for _, tag := range append([]string{s.FeatureTag(), s.ICSITag()}, flags...) {
+		name, value, _ := strings.Cut(tag, "=")
+		contact.Params.Add(name, value)
+	}
+	return contact
+}

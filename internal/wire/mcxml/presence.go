@@ -1,0 +1,52 @@
+package mcxml
+
+import "github.com/mbmslab/mbmslab/internal/mc"
+
+// PresenceType is the media type of Presence.
+const PresenceType = "application/pidf+xml"
+
+// Presence lists a client's affiliations (TS 24.379 9.3.1).
+type Presence struct {
+	User         string
+	ClientID     string
+	Affiliations []Affiliation
+	PublishID    string // p-id, which ties a NOTIFY to its PUBLISH
+}
+
+// Affiliation is a client's interest in one group.
+type Affiliation struct {
+	Group  string
+	Status AffiliationStatus // set by the server only
+}
+
+// AffiliationStatus is how far an affiliation has come.
+type AffiliationStatus string
+
+// Affiliated is the status of a completed affiliation.
+const Affiliated AffiliationStatus = "affiliated"
+
+// Encode returns the document.
+func (p *Presence) Encode(service mc.Service) []byte {
+	prefix := string(service) + "PI10"
+	status := node("status")
+	for _, a := range p.Affiliations {
+		status.add(node(prefix+":affiliation").set("group", a.Group).set("status", string(a.Status)))
+	}
+	return node("presence", node("tuple", status).set("id", p.ClientID), leaf(prefix+":p-id", p.PublishID)).
+		set("xmlns", "urn:ietf:params:xml:ns:pidf").
+		set("xmlns:"+prefix, "urn:3gpp:ns:"+string(service)+"PresInfo:1.0").
+		set("entity", p.User).encode()
+}
+
+// ParsePresence reads the document.
+func ParsePresence(b []byte) (*Presence, error) {
+	root, err := parse(b, "presence")
+	if err != nil {
+		return nil, err
+	}
+	p := Presence{User: root.attribute("entity"), ClientID: root.find("tuple").attribute("id"), PublishID: root.find("p-id").text()}
+	for _, e := range root.find("tuple", "status").all("affiliation") {
+		p.Affiliations = append(p.Affiliations, Affiliation{e.attribute("group"), AffiliationStatus(e.attribute("status"))})
+	}
+	return &p, nil
+}
