@@ -1,0 +1,89 @@
+//go:build linux && !portable
+
+package netns
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"os/signal"
+	"runtime"
+	"syscall"
+)
+
+const (
+	childMark = "MBMSLAB_NAMESPACE_CHILD"
+	statusFD  = 3 // where the child says "ready", or why it is not
+	ready     = "ready"
+)
+
+func enter() error {
+	if os.Getenv(childMark) != "" {
+		becomeChild()
+		return nil
+	}
+	// Root needs no user namespace, and in one would lose its rights over other users' files.
+	if os.Geteuid() == 0 {
+		_ = runChild(&syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}) // returns only if it failed
+	}
+	return runChild(&syscall.SysProcAttr{
+		Cloneflags:  syscall.CLONE_NEWUSER | syscall.CLONE_NEWNET,
+		UidMappings: []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}},
+		GidMappings: []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}},
+	})
+}
+
+func becomeChild() {
+	parent := os.NewFile(statusFD, "status")
+	defer parent.Close()
+	if err := errors.Join(os.Unsetenv(childMark), raiseLoopback()); err != nil {
+		fmt.Fprint(parent, err)
+		os.Exit(1)
+	}
+	fmt.Fprint(parent, ready)
+}
+
+// runChild returns only if the child did not get its namespace.
+func runChild(attributes *syscall.SysProcAttr) error {
+	// The parent-death signal belongs to the thread that forks.
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	// In a process group of its own the child gets each Ctrl-C once, from us.
+	attributes.Pdeathsig, attributes.Setpgid = syscall.SIGKILL, true
+	signals := make(chan os.Signal, 4)
+	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT)
+	defer close(signals)
+	defer signal.Stop(signals)
+
+	fromChild, toParent, err := os.Pipe()
+	if err != nil {
+		return err
+	}
+	defer fromChild.Close()
+	child := &exec.Cmd{
+		Path: "/proc/self/exe", Args: os.Args, Env: append(os.Environ(), childMark+"=1"),
+		Stdout: os.Stdout, Stderr: os.Stderr, ExtraFiles: []*os.File{toParent}, SysProcAttr: attributes,
+	}
+	err = child.Start()
+	toParent.Close()
+	if err != nil {
+		return fmt.Errorf("cannot create a network namespace: %w", err)
+	}
+	said, _ := io.ReadAll(fromChild)
+	go func() {
+		for s := range signals {
+			_ = child.Process.Signal(s) // it may have ended
+		}
+	}()
+	_ = child.Wait() // the state says more
+	if string(said) != ready {
+		return fmt.Errorf("cannot set up a network namespace: %s", said)
+	}
+	if state := child.ProcessState.Sys().(syscall.WaitStatus); state.Signaled() {
+		os.Exit(128 + int(state.Signal()))
+	}
+	os.Exit(child.ProcessState.ExitCode())
+	return nil
+}

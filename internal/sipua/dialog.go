@@ -1,0 +1,98 @@
+package sipua
+
+import (
+	"context"
+	"slices"
+	"sync/atomic"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mbmslab/mbmslab/internal/edge"
+)
+
+// Dialog is one end of a SIP dialog (RFC 3261 section 12). Its requests go to
+// the peer that the first one went to or came from, as through an outbound proxy.
+type Dialog struct {
+	Peer   edge.Endpoint
+	Target sip.Uri // the other end's Contact
+
+	callID sip.CallIDHeader
+	local  sip.FromHeader
+	remote sip.ToHeader
+	route  []string
+	seq    atomic.Uint32
+}
+
+// DialogID names the dialog of a request that we received, or of our response to it.
+func DialogID(msg sip.Message) string {
+	return sip.DialogIDMake(msg.CallID().Value(), msg.To().Params.GetOr("tag", ""), msg.From().Params.GetOr("tag", ""))
+}
+
+// ID returns what DialogID gives for the other end's requests.
+func (d *Dialog) ID() string {
+	return sip.DialogIDMake(d.callID.Value(), d.local.Params.GetOr("tag", ""), d.remote.Params.GetOr("tag", ""))
+}
+
+// TargetDialog returns the value of a Target-Dialog header that names d (RFC 4538).
+func (d *Dialog) TargetDialog() string {
+	return d.callID.Value() + ";local-tag=" + d.local.Params.GetOr("tag", "") + ";remote-tag=" + d.remote.Params.GetOr("tag", "")
+}
+
+func recordedRoute(msg sip.Message) []string {
+	var route []string
+	for _, h := range msg.GetHeaders("Record-Route") {
+		route = append(route, h.Value())
+	}
+	return route
+}
+
+// Dialog returns the dialog that the 2xx response res makes.
+func (in *Incoming) Dialog(res *sip.Response) *Dialog {
+	d := &Dialog{
+		Peer: in.Peer, Target: in.From().Address,
+		callID: *in.CallID(), local: res.To().AsFrom(), remote: in.From().AsTo(), route: recordedRoute(in.Request),
+	}
+	if contact := in.Contact(); contact != nil {
+		d.Target = contact.Address
+	}
+	return d
+}
+
+// Establish sends an INVITE or a SUBSCRIBE and returns the dialog that its 2xx response makes.
+func (a *Agent) Establish(ctx context.Context, req *sip.Request, to edge.Endpoint) (*Dialog, *sip.Response, error) {
+	res, tx, err := a.transact(ctx, req, to)
+	if err != nil {
+		return nil, res, err
+	}
+	d := &Dialog{Peer: to, Target: req.Recipient, callID: *req.CallID(), local: *req.From(), remote: *res.To(), route: recordedRoute(res)}
+	slices.Reverse(d.route)
+	d.seq.Store(req.CSeq().SeqNo)
+	if contact := res.Contact(); contact != nil {
+		d.Target = contact.Address
+	}
+	if req.IsInvite() {
+		ack := d.request(sip.ACK, req.CSeq().SeqNo)
+		a.stamp(ack, to)
+		acknowledge := func(*sip.Response) { _ = link{a, to}.WriteMsg(ack) } // if it is lost, the 2xx comes again
+		tx.OnRetransmission(acknowledge)
+		acknowledge(res)
+	}
+	return d, res, nil
+}
+
+// NewRequest returns the dialog's next request, to be sent to d.Peer.
+func (d *Dialog) NewRequest(method sip.RequestMethod) *sip.Request {
+	return d.request(method, d.seq.Add(1))
+}
+
+func (d *Dialog) request(method sip.RequestMethod, seq uint32) *sip.Request {
+	req := sip.NewRequest(method, d.Target)
+	for _, hop := range d.route {
+		req.AppendHeader(sip.NewHeader("Route", hop))
+	}
+	req.AppendHeader(sip.HeaderClone(&d.local))
+	req.AppendHeader(sip.HeaderClone(&d.remote))
+	req.AppendHeader(new(d.callID))
+	req.AppendHeader(&sip.CSeqHeader{SeqNo: seq, MethodName: method})
+	return req
+}

@@ -1,0 +1,147 @@
+package sipua
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"strconv"
+	"syscall"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mbmslab/mbmslab/internal/edge"
+)
+
+const (
+	// Port is SIP's standard port.
+	Port = 5060
+
+	maxMessageLen = 65535
+)
+
+// ErrFraming says that a stream cannot be cut into SIP messages.
+var ErrFraming = errors.New("not a SIP stream")
+
+// split cuts a stream into messages by Content-Length (RFC 3261 18.3), as a bufio.SplitFunc.
+func split(b []byte, _ bool) (advance int, message []byte, err error) {
+	skipped := len(b) - len(bytes.TrimLeft(b, "\r\n")) // keep-alives
+	b = b[skipped:]
+	head, _, complete := bytes.Cut(b, []byte("\r\n\r\n"))
+	size := len(head) + 4
+	for line := range bytes.Lines(head) {
+		name, value, _ := bytes.Cut(line, []byte(":"))
+		if name = bytes.TrimSpace(name); complete && (bytes.EqualFold(name, []byte("Content-Length")) || bytes.EqualFold(name, []byte("l"))) {
+			length, err := strconv.ParseUint(string(bytes.TrimSpace(value)), 10, 16)
+			if err != nil {
+				return 0, nil, fmt.Errorf("%w: Content-Length %.20q, need 0 to %d", ErrFraming, value, maxMessageLen)
+			}
+			size += int(length)
+			break
+		}
+	}
+	switch {
+	case size > maxMessageLen:
+		return 0, nil, fmt.Errorf("%w: a message of over %d octets", ErrFraming, maxMessageLen)
+	case size > len(b):
+		return skipped, nil, nil
+	}
+	return skipped + size, b[:size], nil
+}
+
+// listen opens the UDP socket and, if asked, a TCP listener on the same port.
+func (a *Agent) listen(tcp bool) (err error) {
+	const tries = 20 // a port that the kernel picked for UDP may be taken for TCP
+	for range tries {
+		if a.socket, err = a.host.ListenUDP(edge.SIP, Port); err != nil || !tcp {
+			return err
+		}
+		if a.listener, err = a.host.ListenTCPAt(edge.SIP, a.socket.Addr(), split, a.serveStream); err == nil {
+			return nil
+		}
+		a.socket.Close()
+		if !errors.Is(err, syscall.EADDRINUSE) {
+			break
+		}
+	}
+	return err
+}
+
+func (a *Agent) serveStream(s *edge.Stream) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.closed {
+		s.Close()
+		return
+	}
+	a.streams[s.Remote()] = s
+	a.running.Go(func() {
+		for b, err := s.Receive(); err == nil; b, err = s.Receive() {
+			a.receive(b, edge.Endpoint{Addr: s.Remote(), TCP: true})
+		}
+		s.Close()
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		if a.streams[s.Remote()] == s {
+			delete(a.streams, s.Remote())
+		}
+	})
+}
+
+func (a *Agent) stream(to netip.AddrPort) *edge.Stream {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.streams[to]
+}
+
+// connect makes sure that there is a connection to a TCP peer.
+func (a *Agent) connect(ctx context.Context, to edge.Endpoint) error {
+	if !to.TCP || a.stream(to.Addr) != nil {
+		return nil
+	}
+	a.dialing.Lock()
+	defer a.dialing.Unlock()
+	if a.stream(to.Addr) != nil {
+		return nil
+	}
+	s, err := a.host.Dial(ctx, edge.SIP, to.Addr, split)
+	if err != nil {
+		return err
+	}
+	a.serveStream(s)
+	return nil
+}
+
+// link is the way to one peer, in the form that sipgo's transactions need.
+type link struct {
+	agent *Agent
+	peer  edge.Endpoint
+}
+
+func (l link) WriteMsg(msg sip.Message) error {
+	b := []byte(msg.String())
+	if !l.peer.TCP {
+		return l.agent.socket.Send(b, l.peer.Addr)
+	}
+	s := l.agent.stream(l.peer.Addr)
+	if s == nil {
+		return fmt.Errorf("no connection to %v", l.peer.Addr)
+	}
+	return s.Send(b)
+}
+
+func (l link) LocalAddr() net.Addr { return net.UDPAddrFromAddrPort(l.agent.Addr()) }
+
+// The agent owns its sockets, so sipgo's reference counting has nothing to do.
+func (link) Ref(int) int            { return 1 }
+func (link) TryClose() (int, error) { return 1, nil }
+func (link) Close() error           { return nil }
+
+func transportName(e edge.Endpoint) string {
+	if e.TCP {
+		return "TCP"
+	}
+	return "UDP"
+}

@@ -1,0 +1,50 @@
+//go:build !linux || portable
+
+package udp
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+)
+
+type sender struct{}
+
+func listenGroup(group netip.AddrPort, _ netip.Addr) (*net.UDPConn, error) {
+	return nil, fmt.Errorf("join %v: %w", group, errors.ErrUnsupported)
+}
+
+// tune asks for less and less buffer, because these systems refuse a size in place of capping it.
+func (c *Conn) tune() (err error) {
+	for size := wantBuffer; size >= MaxPayload; size /= 2 {
+		if err = errors.Join(c.conn.SetReadBuffer(size), c.conn.SetWriteBuffer(size)); err == nil {
+			break
+		}
+	}
+	return err
+}
+
+// kernelStats gives zeros: there is no portable way to ask.
+func (c *Conn) kernelStats() (buffer int, drops uint64) { return 0, 0 }
+
+// Serve calls handle with each datagram until the socket is closed.
+func (c *Conn) Serve(handle func(Batch)) error {
+	buffer, batch := make([]byte, 1<<16), make(Batch, 1)
+	for {
+		n, from, err := c.conn.ReadFromUDPAddrPort(buffer)
+		if errors.Is(err, net.ErrClosed) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		batch[0] = Train{netip.AddrPortFrom(from.Addr().Unmap(), from.Port()), buffer[:n], n}
+		handle(batch)
+	}
+}
+
+func (w *Writer) send() {
+	for b, to := range w.Queued {
+		_ = w.conn.Send(b, to) // counted in Stats
+	}
+}
