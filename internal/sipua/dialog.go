@@ -23,12 +23,15 @@ type Dialog struct {
 	seq    atomic.Uint32
 }
 
-// DialogID names the dialog of a request that we received, or of our response to it.
-func DialogID(msg sip.Message) string {
+// dialogID names the dialog of a request that we received, or of our response to it.
+func dialogID(msg sip.Message) string {
 	return sip.DialogIDMake(msg.CallID().Value(), msg.To().Params.GetOr("tag", ""), msg.From().Params.GetOr("tag", ""))
 }
 
-// ID returns what DialogID gives for the other end's requests.
+// DialogID names the dialog that the request belongs to.
+func (in *Incoming) DialogID() string { return dialogID(in.Request) }
+
+// ID returns what Incoming.DialogID gives for the other end's requests.
 func (d *Dialog) ID() string {
 	return sip.DialogIDMake(d.callID.Value(), d.local.Params.GetOr("tag", ""), d.remote.Params.GetOr("tag", ""))
 }

@@ -25,8 +25,8 @@ func (a *Agent) receiveRequest(req *sip.Request, parseErr error, from edge.Endpo
 	}
 	a.mu.Lock()
 	tx := a.servers[key]
-	if acked := a.unacked[DialogID(req)]; acked != nil && req.IsAck() {
-		delete(a.unacked, DialogID(req))
+	if acked := a.unacked[dialogID(req)]; acked != nil && req.IsAck() {
+		delete(a.unacked, dialogID(req))
 		close(acked)
 	}
 	a.mu.Unlock()
@@ -86,7 +86,7 @@ func (in *Incoming) Respond(res *sip.Response) bool {
 	}
 	var acked chan struct{}
 	if in.IsInvite() && res.IsSuccess() && !in.Peer.TCP {
-		acked = in.agent.expectAck(DialogID(res))
+		acked = in.agent.expectAck(dialogID(res))
 	}
 	err := in.tx.Respond(res)
 	if acked != nil {
@@ -114,7 +114,7 @@ func (a *Agent) repeatUntilAck(in *Incoming, res *sip.Response, acked chan struc
 	if a.closed {
 		return
 	}
-	dialog := DialogID(res)
+	dialog := dialogID(res)
 	a.running.Go(func() {
 		for wait := sip.T1; ; wait = min(2*wait, sip.T2) {
 			select {

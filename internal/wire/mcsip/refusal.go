@@ -22,6 +22,7 @@ var (
 	GroupIsPrearranged = &Refusal{sip.StatusNotFound, "117 the group is pre-arranged"}
 	GroupIsChat        = &Refusal{sip.StatusNotFound, "118 the group is a chat group"}
 	NobodyAnswered     = &Refusal{sip.StatusTemporarilyUnavailable, "no other member answered"}
+	Forbidden          = &Refusal{Status: sip.StatusForbidden}
 	NoSuchDialog       = &Refusal{Status: sip.StatusCallTransactionDoesNotExists}
 	NotAllowed         = &Refusal{Status: sip.StatusMethodNotAllowed}
 	BadEvent           = &Refusal{Status: statusBadEvent}

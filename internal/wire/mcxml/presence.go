@@ -22,8 +22,21 @@ type Affiliation struct {
 // AffiliationStatus is how far an affiliation has come.
 type AffiliationStatus string
 
-// Affiliated is the status of a completed affiliation.
-const Affiliated AffiliationStatus = "affiliated"
+// The statuses of an affiliation that is wanted.
+const (
+	Affiliating AffiliationStatus = "affiliating"
+	Affiliated  AffiliationStatus = "affiliated"
+)
+
+// StatusOf returns the status of one group, which is empty if it is not listed.
+func (p *Presence) StatusOf(group string) AffiliationStatus {
+	for _, a := range p.Affiliations {
+		if a.Group == group {
+			return a.Status
+		}
+	}
+	return ""
+}
 
 // Encode returns the document.
 func (p *Presence) Encode(service mc.Service) []byte {

@@ -9,16 +9,18 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
 )
 
-//	 0                   1                   2                   3
-//	+---+-+-+-------+---------------+-------------------------------+
-//	|V=2|P|A|subtype|    PT=204     |     32-bit words, less one    |
-//	+---+-+-+-------+---------------+-------------------------------+
-//	|                             SSRC                              |
-//	|                          name (ASCII)                         |
-//	|   field ID    |    length     | value, zeros to a whole word  |
+//	0                   1                   2                   3
+//
+// +---+-+-+-------+---------------+-------------------------------+
+// |V=2|P|A|subtype|    PT=204     |     32-bit words, less one    |
+// +---+-+-+-------+---------------+-------------------------------+
+// |                             SSRC                              |
+// |                          name (ASCII)                         |
+// |   field ID    |    length     | value, zeros to a whole word  |
 const (
 	headerLen   = 12
 	version2    = 0x80
@@ -60,6 +62,19 @@ func New(t Type, ssrc uint32, fields ...Field) Message {
 
 // IsRTCP tells RTCP from RTP on a shared port (RFC 5761 section 4).
 func IsRTCP(b []byte) bool { return len(b) >= 2 && b[1] >= 192 && b[1] <= 223 }
+
+// Messages yields what can be used of a datagram: a packet that is unknown or
+// cannot be read is skipped (8.1.4). The field values point into b.
+func Messages(b []byte) iter.Seq[Message] {
+	return func(yield func(Message) bool) {
+		for len(b) > 0 {
+			var m Message
+			if b, _ = m.Decode(b); m.Type != 0 && !yield(m) {
+				return
+			}
+		}
+	}
+}
 
 // Decode fills m from the first packet in b and returns the packets after it,
 // even with an error, if they can be found. The field values point into b.

@@ -34,8 +34,9 @@ type Reason uint16
 
 // The answers that the lab sends.
 const (
-	Accepted Reason = 0
-	Busy     Reason = 1
+	Accepted    Reason = 0
+	Busy        Reason = 1
+	NotAccepted Reason = 2
 )
 
 var (

@@ -1,0 +1,137 @@
+// Package relay is a server's media path. It copies each RTP packet of a floor
+// holder to the unicast members and, wrapped for MB2-U, once to each bearer.
+package relay
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/mbmslab/mbmslab/internal/edge"
+	"github.com/mbmslab/mbmslab/internal/udp"
+	"github.com/mbmslab/mbmslab/internal/wire/mb2u"
+	"github.com/mbmslab/mbmslab/internal/wire/mediactl"
+)
+
+const (
+	rtpHeaderLen = 12
+	rtpVersion   = 2
+	markerBit    = 0x80
+	ssrcOffset   = 8
+)
+
+// Output is one copy of a talker's media.
+type Output struct {
+	To          netip.AddrPort
+	PayloadType uint8
+	Wrap        *mb2u.Template // nil for unicast
+}
+
+// Relay serves all calls from one port, so that a batch can hold packets of many.
+type Relay struct {
+	// mu is held for a whole batch: once a route has changed, no packet goes the old way.
+	mu              sync.Mutex
+	unicast, bearer *edge.Writer
+	routes          map[uint32]*Route         // by SSRC
+	silent          map[netip.AddrPort]*Route // by source: routes that have had no packet
+}
+
+// New starts to serve the media socket. What goes to a bearer leaves by the other.
+func New(media, userPlane *edge.Socket) *Relay {
+	r := &Relay{unicast: media.NewWriter(), bearer: userPlane.NewWriter(), routes: map[uint32]*Route{}, silent: map[netip.AddrPort]*Route{}}
+	media.Serve(r.forward)
+	return r
+}
+
+// Route is where one talker's media goes.
+type Route struct {
+	relay       *Relay
+	source      netip.AddrPort
+	ssrc        uint32
+	outputs     []Output
+	first, last time.Time
+}
+
+// Open starts to take the media with this SSRC from source. Clients of early
+// releases pick their own SSRC, so the first packet may bring another.
+func (r *Relay) Open(source netip.AddrPort, ssrc uint32) *Route {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	route := &Route{relay: r, source: source, ssrc: ssrc}
+	r.routes[ssrc], r.silent[source] = route, route
+	return route
+}
+
+// SetOutputs replaces the copies that are made.
+func (route *Route) SetOutputs(outputs []Output) {
+	route.relay.mu.Lock()
+	defer route.relay.mu.Unlock()
+	route.outputs = outputs
+}
+
+// Activity returns when the first and the latest packet came, or zeros.
+func (route *Route) Activity() (first, last time.Time) {
+	route.relay.mu.Lock()
+	defer route.relay.mu.Unlock()
+	return route.first, route.last
+}
+
+// Close stops taking the media.
+func (route *Route) Close() {
+	r := route.relay
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.forget(route)
+}
+
+func (r *Relay) forget(route *Route) {
+	if r.routes[route.ssrc] == route {
+		delete(r.routes, route.ssrc)
+	}
+	if r.silent[route.source] == route {
+		delete(r.silent, route.source)
+	}
+}
+
+func (r *Relay) forward(batch udp.Batch) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	now := time.Now()
+	for packet, from := range batch.Packets {
+		if len(packet) < rtpHeaderLen || packet[0]>>6 != rtpVersion || mediactl.IsRTCP(packet) {
+			continue
+		}
+		ssrc := binary.BigEndian.Uint32(packet[ssrcOffset:])
+		route := r.routes[ssrc]
+		if route == nil {
+			route = r.silent[from]
+		}
+		if route == nil || route.source != from {
+			continue
+		}
+		if route.first.IsZero() {
+			r.forget(route)
+			route.ssrc, route.first, r.routes[ssrc] = ssrc, now, route
+		}
+		route.last = now
+		for i := range route.outputs {
+			r.copy(packet, &route.outputs[i])
+		}
+	}
+	r.bearer.Flush()
+	r.unicast.Flush()
+}
+
+func (r *Relay) copy(packet []byte, out *Output) {
+	writer, offset := r.unicast, 0
+	if out.Wrap != nil {
+		writer, offset = r.bearer, out.Wrap.Len()
+	}
+	b := writer.Next(out.To, offset+len(packet))
+	copy(b[offset:], packet)
+	b[offset+1] = packet[1]&markerBit | out.PayloadType
+	if out.Wrap != nil {
+		out.Wrap.Seal(b)
+	}
+}

@@ -1,0 +1,197 @@
+// Package client is the reference MCPTT client (TS 24.379, TS 24.380). It takes
+// calls by unicast, and over MBMS wherever its modem hears an announced bearer.
+package client
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net/netip"
+	"slices"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mbmslab/mbmslab/internal/air"
+	"github.com/mbmslab/mbmslab/internal/edge"
+	"github.com/mbmslab/mbmslab/internal/mc"
+	"github.com/mbmslab/mbmslab/internal/monitor"
+	"github.com/mbmslab/mbmslab/internal/sipua"
+	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
+	"github.com/mbmslab/mbmslab/internal/wire/mcxml"
+	"github.com/mbmslab/mbmslab/internal/wire/mediactl"
+)
+
+const service = mc.MCPTT
+
+// Indication is something that the client shows or plays to its user. Its Kind
+// is a word such as "floor-granted"; Group, User, SSRC and Payload say more.
+type Indication = mc.Indication
+
+// Timers are those of TS 24.380 clause 11. A zero field takes its default.
+type Timers = mc.Timers
+
+// Config describes a client.
+type Config struct {
+	User           string // the MCPTT ID
+	PublicIdentity string
+	PSI            string // the server's SIP URI
+	Server         netip.AddrPort
+	TCP            bool  // for SIP
+	Queueing       bool  // whether a floor request may wait in a queue
+	MaxPriority    uint8 // the highest floor priority that the client offers
+	Timers         Timers
+
+	Modem air.Modem // a *radio.Modem; nil: unicast only
+	// Media, if set, is offered as the client's RTP address. Whoever has that
+	// address sends and takes the media, and the client only signals.
+	Media netip.AddrPort
+	// Indicate must not block, or call the client.
+	Indicate func(Indication)
+	Logger   *slog.Logger // nil logs nothing
+	Host     *edge.Host   // set by the lab; nil is 127.0.0.1
+}
+
+// Client is a running client. Its methods may be called from any goroutine.
+type Client struct {
+	config      Config
+	public, psi sip.Uri
+	id          string
+	server      edge.Endpoint
+	sip         *sipua.Agent
+
+	// mon guards all below, and all that it points to.
+	mon          *monitor.Monitor
+	registration registration
+	sessions     map[string]*session // by dialog ID
+	calls        map[string]*call    // by group
+	reception    reception
+	location     location
+	scratch      mediactl.Message
+}
+
+// Start opens a client. It sends nothing until Register.
+func Start(config Config) (*Client, error) {
+	config.Host = cmp.Or(config.Host, edge.Loopback())
+	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
+	if config.Indicate == nil {
+		config.Indicate = func(Indication) {}
+	}
+	_, userErr := mcsip.ParseURI(config.User)
+	public, publicErr := mcsip.ParseURI(config.PublicIdentity)
+	psi, psiErr := mcsip.ParseURI(config.PSI)
+	if err := errors.Join(userErr, publicErr, psiErr); err != nil {
+		return nil, fmt.Errorf("client: User, PublicIdentity and PSI must be SIP URIs: %w", err)
+	} else if !config.Server.IsValid() {
+		return nil, errors.New("client: Server must be set")
+	}
+	agent, err := sipua.Listen(config.Host, config.TCP)
+	if err != nil {
+		return nil, fmt.Errorf("client: %w", err)
+	}
+	c := &Client{
+		config: config, public: public, psi: psi, id: clientID(config.User), server: edge.Endpoint{Addr: config.Server, TCP: config.TCP},
+		sip: agent, mon: monitor.New(), sessions: map[string]*session{}, calls: map[string]*call{},
+	}
+	agent.Serve(c.receiveSIP)
+	c.mon.Lock()
+	defer c.mon.Unlock()
+	if config.Modem != nil {
+		c.startReporting()
+	}
+	return c, nil
+}
+
+// clientID returns a UUID (version 8) that stays the same for a user, as a device's would.
+func clientID(user string) string {
+	b := sha256.Sum256([]byte(user))
+	b[6], b[8] = b[6]&0x0f|0x80, b[8]&0x3f|0x80
+	return fmt.Sprintf("urn:uuid:%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:16])
+}
+
+// Close switches the client off. Like a UE that loses power, it tells the server nothing.
+func (c *Client) Close() {
+	c.mon.Stop()
+	c.sip.Close()
+	c.mon.Lock()
+	sessions := slices.Collect(maps.Values(c.sessions))
+	for _, se := range sessions {
+		c.endSession(se)
+	}
+	for _, b := range slices.Clone(c.reception.bearers) {
+		c.forgetBearer(b)
+	}
+	c.mon.Unlock()
+	for _, se := range sessions {
+		se.closeSockets()
+	}
+}
+
+func (c *Client) receiveSIP(in *sipua.Incoming) {
+	body, err := mcsip.ReadBody(service, in.Request)
+	if err != nil {
+		in.Refuse(mcsip.BadRequest(err))
+		return
+	}
+	c.mon.Lock()
+	defer c.mon.Unlock()
+	defer c.mon.Signal()
+	var refusal *mcsip.Refusal
+	switch {
+	case c.mon.Stopped():
+	case in.Method == sip.NOTIFY:
+		in.Respond(mcsip.OK(in.Request))
+		c.registration.presence = cmp.Or(body.Presence, c.registration.presence)
+	case in.To().Params.Has("tag"):
+		refusal = c.inDialog(in, body)
+	case in.Method == sip.INVITE:
+		refusal = c.invited(in, body)
+	case in.Method == sip.MESSAGE, in.Method == sip.OPTIONS:
+		in.Respond(mcsip.OK(in.Request))
+		c.announced(body, mcsip.Sender(in.Request))
+		c.locationAsked(body.Location, mcsip.Sender(in.Request))
+	default:
+		refusal = mcsip.NotAllowed
+	}
+	if refusal != nil {
+		in.Refuse(refusal)
+	}
+}
+
+// newRequest returns a request to the server with the service's headers.
+func (c *Client) newRequest(method sip.RequestMethod, target, to sip.Uri, body mcsip.Body) *sip.Request {
+	req := sipua.NewRequest(method, target, c.public, to)
+	mcsip.FromClient(service, req)
+	body.Attach(service, req)
+	return req
+}
+
+func (c *Client) ownInfo() *mcxml.Info { return &mcxml.Info{RequestURI: c.config.User} }
+
+func (c *Client) contact() *sip.ContactHeader {
+	return mcsip.Contact(service, mcsip.URIAt(c.public.User, c.sip.Addr(), c.config.TCP))
+}
+
+// do sends a request, and releases the lock until it is answered.
+func (c *Client) do(ctx context.Context, req *sip.Request) (res *sip.Response, err error) {
+	c.mon.Unlocked(func() { res, err = c.sip.Do(ctx, req, c.server) })
+	return res, err
+}
+
+// background runs f under the lock in a goroutine, and logs its failure.
+func (c *Client) background(f func(context.Context) error) {
+	c.mon.Go(func(ctx context.Context) {
+		c.mon.Lock()
+		defer c.mon.Unlock()
+		c.logFailure(ctx, f(ctx))
+	})
+}
+
+func (c *Client) logFailure(ctx context.Context, err error) {
+	if err != nil && ctx.Err() == nil {
+		c.config.Logger.Warn("a request failed", "user", c.config.User, "error", err)
+	}
+}

@@ -1,0 +1,179 @@
+package client
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mbmslab/mbmslab/internal/mbms"
+	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
+	"github.com/mbmslab/mbmslab/internal/wire/mediactl"
+	"github.com/mbmslab/mbmslab/internal/wire/sdp"
+)
+
+// reception is what the client knows of bearers (TS 24.379 14.3.2).
+type reception struct {
+	bearers  []*bearer
+	reportTo sip.Uri // the sender of the latest announcement
+	reported tmgis   // the general purpose subchannels that the server thinks are heard
+}
+
+// bearer is an announced bearer.
+type bearer struct {
+	tmgi           mbms.TMGI
+	sdp            *sdp.Session
+	generalPurpose netip.AddrPort // zero if the bearer carries media only
+	leave          func()
+}
+
+// mapping is a call's subchannel on one bearer (TS 24.380 10.3).
+type mapping struct {
+	tmgi    mbms.TMGI
+	channel mediactl.Subchannel
+	leave   []func()
+}
+
+// announced stores, replaces or cancels the bearers that a MESSAGE names.
+func (c *Client) announced(body mcsip.Body, sender sip.Uri) {
+	if c.config.Modem == nil {
+		return
+	}
+	for _, a := range body.Announcements() {
+		c.reception.reportTo = sender
+		b := c.bearer(a.TMGI)
+		if len(a.Areas) == 0 {
+			if b != nil {
+				c.forgetBearer(b)
+			}
+			continue
+		}
+		if b == nil {
+			b = &bearer{tmgi: a.TMGI, leave: func() {}}
+			c.reception.bearers = append(c.reception.bearers, b)
+		}
+		if body.SDP == nil {
+			continue
+		}
+		if b.sdp = body.SDP; a.GPMS != nil {
+			line, _ := b.sdp.Line(int(*a.GPMS))
+			c.listen(b, line.AddrPort())
+		}
+	}
+}
+
+func (c *Client) bearer(tmgi mbms.TMGI) *bearer {
+	if i := slices.IndexFunc(c.reception.bearers, func(b *bearer) bool { return b.tmgi.Matches(tmgi) }); i >= 0 {
+		return c.reception.bearers[i]
+	}
+	return nil
+}
+
+func (c *Client) listen(b *bearer, group netip.AddrPort) {
+	if group == b.generalPurpose || !group.Addr().IsMulticast() {
+		return
+	}
+	leaveOld := b.leave
+	b.generalPurpose, b.leave = group, c.config.Modem.Join(b.tmgi, group, func(payload []byte) {
+		c.mon.Lock()
+		defer c.mon.Unlock()
+		c.receiveGeneralPurpose(b, payload)
+	})
+	leaveOld()
+}
+
+func (c *Client) forgetBearer(b *bearer) {
+	b.leave()
+	c.reception.bearers = slices.DeleteFunc(c.reception.bearers, func(other *bearer) bool { return other == b })
+	for _, ca := range c.calls {
+		if m := ca.mappingOn(b.tmgi); m != nil {
+			c.unmap(ca, m)
+		}
+	}
+}
+
+// receiveGeneralPurpose sees the Maps of every group on the bearer, so it
+// allocates nothing for one that is not the user's.
+func (c *Client) receiveGeneralPurpose(b *bearer, payload []byte) {
+	var mapped *call
+	for m := &c.scratch; len(payload) > 0; {
+		payload, _ = m.Decode(payload) // a message that cannot be read has no type
+		switch {
+		case m.Type == mediactl.MapGroupToBearer:
+			group, _ := mediactl.GroupID.Raw(*m)
+			if mapped = c.calls[string(group)]; mapped != nil {
+				c.mapped(mapped, b, *m)
+			}
+		case m.Type.IsFloorControl() && mapped != nil: // a deferred Map brings its Floor Taken
+			c.sendFloor(mapped, mapped.floor.Receive(time.Now(), *m, true))
+		}
+	}
+}
+
+// mapped follows a Map that came on the general purpose subchannel of via. A repeat changes nothing.
+func (c *Client) mapped(ca *call, via *bearer, message mediactl.Message) {
+	channel, ok := mediactl.MBMSSubchannel.In(message)
+	audio, _ := via.sdp.Line(int(channel.AudioLine))
+	target := via
+	if tmgi, named := mediactl.TMGI.In(message); named {
+		target = c.bearer(tmgi)
+	}
+	if _, playable := audio.AMRWB(); !ok || !playable || target == nil || !channel.Address.IsMulticast() {
+		return
+	}
+	if old := ca.mappingOn(target.tmgi); old != nil {
+		if old.channel == channel {
+			return
+		}
+		c.unmap(ca, old)
+	}
+	m := &mapping{tmgi: target.tmgi, channel: channel}
+	groups := []netip.AddrPort{channel.Floor()}
+	if ca.session.media != nil && channel.Media() != channel.Floor() {
+		groups = append(groups, channel.Media())
+	}
+	for _, group := range groups {
+		m.leave = append(m.leave, c.config.Modem.Join(m.tmgi, group, func(payload []byte) {
+			c.mon.Lock()
+			defer c.mon.Unlock()
+			c.receiveSubchannel(ca, m, payload)
+		}))
+	}
+	ca.mappings = append(ca.mappings, m)
+	c.mon.Signal()
+}
+
+func (ca *call) mappingOn(tmgi mbms.TMGI) *mapping {
+	if i := slices.IndexFunc(ca.mappings, func(m *mapping) bool { return m.tmgi == tmgi }); i >= 0 {
+		return ca.mappings[i]
+	}
+	return nil
+}
+
+func (c *Client) receiveSubchannel(ca *call, m *mapping, payload []byte) {
+	if !slices.Contains(ca.mappings, m) {
+		return
+	} else if !mediactl.IsRTCP(payload) {
+		c.render(ca, payload)
+		return
+	}
+	for message := range mediactl.Messages(payload) {
+		if group, _ := mediactl.GroupID.In(message); message.Type == mediactl.UnmapGroupToBearer && group == ca.group {
+			c.unmap(ca, m)
+		} else if message.Type.IsFloorControl() {
+			c.sendFloor(ca, ca.floor.Receive(time.Now(), message, true))
+		}
+	}
+}
+
+func (c *Client) unmap(ca *call, m *mapping) {
+	for _, leave := range m.leave {
+		leave()
+	}
+	ca.mappings = slices.DeleteFunc(ca.mappings, func(other *mapping) bool { return other == m })
+	// The server has forgotten that we listen, so a new Map needs a new report
+	// even if it comes before this change is reported.
+	ca.unmapped = append(ca.unmapped, m.tmgi)
+	c.mon.Signal()
+}

@@ -1,0 +1,115 @@
+package client
+
+import (
+	"context"
+	"slices"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mbmslab/mbmslab/internal/mbms"
+	"github.com/mbmslab/mbmslab/internal/mc"
+	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
+	"github.com/mbmslab/mbmslab/internal/wire/mcxml"
+)
+
+type tmgis []mbms.TMGI
+
+func (t tmgis) without(other tmgis) tmgis {
+	return slices.DeleteFunc(slices.Clone(t), func(one mbms.TMGI) bool { return slices.Contains(other, one) })
+}
+
+// report is a MESSAGE that is due, and what to indicate once it is accepted.
+type report struct {
+	to       sip.Uri
+	body     mcsip.Body
+	accepted Indication
+}
+
+// startReporting keeps the server's view of the client true (TS 24.379 14.3.3,
+// 13.3.4). Reports go one at a time, each made from what holds when it is sent.
+func (c *Client) startReporting() {
+	changed := c.config.Modem.Changed()
+	c.mon.Go(func(ctx context.Context) {
+		for {
+			select {
+			case <-ctx.Done():
+				return
+			case <-changed:
+			}
+			changed = c.config.Modem.Changed()
+			c.mon.Lock()
+			c.mon.Signal()
+			c.mon.Unlock()
+		}
+	})
+	c.background(func(ctx context.Context) error {
+		var next *report
+		for c.mon.Await(ctx, func() bool { next = c.nextReport(); return next != nil }) == nil {
+			_, err := c.do(ctx, c.newRequest(sip.MESSAGE, next.to, next.to, next.body))
+			if c.logFailure(ctx, err); err == nil && next.accepted.Kind != "" {
+				c.config.Indicate(next.accepted)
+			}
+		}
+		return nil
+	})
+}
+
+// nextReport returns a report that is due, and counts it as made.
+func (c *Client) nextReport() *report {
+	var heard tmgis
+	for _, b := range c.reception.bearers {
+		if b.generalPurpose.IsValid() && c.config.Modem.Hears(b.tmgi) {
+			heard = append(heard, b.tmgi)
+		}
+	}
+	if status := nextStatus(&c.reception.reported, heard); status != nil {
+		status.GeneralPurpose = new(status.Listening)
+		for _, ca := range c.calls {
+			if !status.Listening { // which ends the calls on those bearers too
+				ca.reported = ca.reported.without(status.TMGIs)
+			}
+		}
+		return c.listeningReport(status, Indication{Kind: mc.BearerAvailable})
+	}
+	for _, ca := range c.calls {
+		if status := c.callStatus(ca); status != nil {
+			status.SessionID = ca.identity
+			return c.listeningReport(status, Indication{Kind: mc.CallOnMBMS, Group: ca.group})
+		}
+	}
+	return c.nextLocationReport()
+}
+
+func (c *Client) callStatus(ca *call) *mcxml.ListeningStatus {
+	var heard tmgis
+	for _, m := range ca.mappings {
+		if c.config.Modem.Hears(m.tmgi) {
+			heard = append(heard, m.tmgi)
+		}
+	}
+	remapped := ca.unmapped.without(ca.unmapped.without(heard))
+	ca.reported, ca.unmapped = ca.reported.without(remapped), nil
+	return nextStatus(&ca.reported, heard)
+}
+
+// nextStatus returns a report that brings reported nearer to heard, or nil.
+// Gains go first, so that a move between bearers never passes through unicast.
+func nextStatus(reported *tmgis, heard tmgis) *mcxml.ListeningStatus {
+	if gained := heard.without(*reported); len(gained) > 0 {
+		*reported = append(*reported, gained...)
+		return &mcxml.ListeningStatus{Listening: true, TMGIs: heard}
+	}
+	if lost := reported.without(heard); len(lost) > 0 {
+		*reported = heard
+		return &mcxml.ListeningStatus{TMGIs: lost}
+	}
+	return nil
+}
+
+func (c *Client) listeningReport(status *mcxml.ListeningStatus, listening Indication) *report {
+	r := &report{to: c.reception.reportTo, body: mcsip.Body{Usage: &mcxml.Usage{Listening: status}, Info: c.ownInfo()}}
+	if status.Listening {
+		r.accepted = listening
+	}
+	return r
+}
