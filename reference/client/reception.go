@@ -57,8 +57,7 @@ func (c *Client) announced(body mcsip.Body, sender sip.Uri) {
 			continue
 		}
 		if b.sdp = body.SDP; a.GPMS != nil {
-			line, _ := b.sdp.Line(int(*a.GPMS))
-			c.listen(b, line.AddrPort())
+			c.listen(b, *a.GPMS)
 		}
 	}
 }
@@ -70,8 +69,9 @@ func (c *Client) bearer(tmgi mbms.TMGI) *bearer {
 	return nil
 }
 
-func (c *Client) listen(b *bearer, group netip.AddrPort) {
-	if group == b.generalPurpose || !group.Addr().IsMulticast() {
+func (c *Client) listen(b *bearer, line uint8) {
+	group, ok := b.sdp.GeneralPurpose(service, line)
+	if !ok || group == b.generalPurpose {
 		return
 	}
 	leaveOld := b.leave
@@ -114,12 +114,11 @@ func (c *Client) receiveGeneralPurpose(b *bearer, payload []byte) {
 // mapped follows a Map that came on the general purpose subchannel of via. A repeat changes nothing.
 func (c *Client) mapped(ca *call, via *bearer, message mediactl.Message) {
 	channel, ok := mediactl.MBMSSubchannel.In(message)
-	audio, _ := via.sdp.Line(int(channel.AudioLine))
 	target := via
 	if tmgi, named := mediactl.TMGI.In(message); named {
 		target = c.bearer(tmgi)
 	}
-	if _, playable := audio.AMRWB(); !ok || !playable || target == nil || !channel.Address.IsMulticast() {
+	if !ok || int(channel.AudioLine) > len(via.sdp.Media) || target == nil || !channel.Address.IsMulticast() {
 		return
 	}
 	if old := ca.mappingOn(target.tmgi); old != nil {

@@ -122,6 +122,18 @@ func (m Media) AMRWB() (uint8, bool) {
 	return 0, false
 }
 
+// GeneralPurpose returns the general purpose subchannel of an announcement. The
+// base of its line number is not specified, so a line that cannot be it gives way to one that can.
+func (s *Session) GeneralPurpose(service mc.Service, line uint8) (netip.AddrPort, bool) {
+	named, _ := s.Line(int(line))
+	for _, m := range append([]Media{named}, s.Media...) {
+		if m.IsControl(service) && m.Address.IsMulticast() && m.Port != 0 {
+			return m.AddrPort(), true
+		}
+	}
+	return netip.AddrPort{}, false
+}
+
 // Has reports whether m has the attribute.
 func (m Media) Has(name string) bool {
 	return slices.ContainsFunc(m.Attributes, func(a Attribute) bool { return a.Name == name })

@@ -1,0 +1,180 @@
+// Package trace is the one ordered record of a lab's messages. Verdicts and
+// captures both come from it.
+//
+// A message between two roles of the lab is recorded as it leaves its sender,
+// so it always stands before its effects. One from an external role is
+// recorded as it arrives.
+package trace
+
+import (
+	"context"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/mbmslab/mbmslab/internal/edge"
+	"github.com/mbmslab/mbmslab/internal/mc"
+)
+
+// Trace is an edge.Observer. Reading from it consumes nothing.
+type Trace struct {
+	mu       sync.Mutex
+	entries  []*Entry
+	frames   []*Entry // the entry that each datagram or stream message first gave
+	frame    int
+	grown    chan struct{}
+	owners   map[edge.Endpoint]edge.Role
+	external map[netip.Addr]edge.Role
+	onAir    map[string]*Entry // by bytes: the latest such packet on M1
+}
+
+// New returns an empty trace.
+func New() *Trace {
+	return &Trace{owners: map[edge.Endpoint]edge.Role{}, external: map[netip.Addr]edge.Role{}, onAir: map[string]*Entry{}}
+}
+
+// External credits role with every socket at addr that the lab did not open.
+func (t *Trace) External(role edge.Role, addr netip.Addr) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.external[addr] = role
+	for _, e := range t.entries { // it may have spoken before its address was known
+		if e.From == "" && e.Src.Addr() == addr {
+			e.From = role
+		}
+		if e.To == "" && e.Dst.Addr() == addr {
+			e.To = role
+		}
+	}
+}
+
+// Opened notes whose an endpoint is.
+func (t *Trace) Opened(role edge.Role, e edge.Endpoint) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.owners[e] = role
+}
+
+func (t *Trace) roleAt(addr netip.AddrPort, tcp bool) edge.Role {
+	if role, ok := t.owners[edge.Endpoint{Addr: addr, TCP: tcp}]; ok {
+		return role
+	}
+	return t.external[addr.Addr()]
+}
+
+// Preview returns the entries that sending m would give, and records nothing.
+func (t *Trace) Preview(m edge.Message) []*Entry {
+	m.Bytes = slices.Clone(m.Bytes)
+	entries := decode(m)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for _, e := range entries {
+		e.From, e.To, e.Index = t.roleAt(m.Src, m.TCP), t.roleAt(m.Dst, m.TCP), len(t.entries)
+	}
+	return entries
+}
+
+// Sent records a message of a role that the lab plays.
+func (t *Trace) Sent(_ edge.Role, m edge.Message) { t.record(m) }
+
+// Received records what a modem heard, and what came from outside the lab.
+func (t *Trace) Received(role edge.Role, m edge.Message) {
+	if m.Interface == edge.Radio {
+		t.heard(role, m)
+		return
+	}
+	t.mu.Lock()
+	_, recorded := t.owners[edge.Endpoint{Addr: m.Src, TCP: m.TCP}]
+	t.mu.Unlock()
+	if !recorded {
+		t.record(m)
+	}
+}
+
+func (t *Trace) record(m edge.Message) {
+	entries := t.Preview(m)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.frame += len(segments(m))
+	t.frames = append(t.frames, entries[0])
+	if m.Interface == edge.M1 {
+		t.onAir[string(m.Bytes)] = entries[0]
+	}
+	t.add(t.frame, entries...)
+}
+
+// heard adds no frame: a multicast packet is on the wire once, however many hear it.
+func (t *Trace) heard(role edge.Role, m edge.Message) {
+	entries := t.Preview(m)
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	frame := 0
+	if sent := t.onAir[string(m.Bytes)]; sent != nil {
+		frame = sent.Frame
+	}
+	for _, e := range entries {
+		e.To = role
+	}
+	t.add(frame, entries...)
+}
+
+// Indicated records what a client told its user.
+func (t *Trace) Indicated(role edge.Role, i mc.Indication) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.add(0, &Entry{From: role, Indication: &i})
+}
+
+func (t *Trace) add(frame int, entries ...*Entry) {
+	now := time.Now()
+	for _, e := range entries {
+		e.Index, e.Frame, e.Time = len(t.entries), frame, now
+		t.entries = append(t.entries, e)
+	}
+	if t.grown != nil {
+		close(t.grown)
+		t.grown = nil
+	}
+}
+
+// Mark is a point in a trace.
+type Mark int
+
+// Now returns the point after all that is recorded so far.
+func (t *Trace) Now() Mark {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return Mark(len(t.entries))
+}
+
+func (t *Trace) snapshot() ([]*Entry, <-chan struct{}) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.grown == nil {
+		t.grown = make(chan struct{})
+	}
+	return t.entries, t.grown
+}
+
+// All returns the entries so far that match.
+func (t *Trace) All(m Match) []*Entry {
+	entries, _ := t.snapshot()
+	return slices.DeleteFunc(slices.Clone(entries), func(e *Entry) bool { return !m.Matches(e) })
+}
+
+// Await returns the first entry that matches, past or future, or nil if ctx ends first.
+func (t *Trace) Await(ctx context.Context, m Match) *Entry {
+	for next := 0; ; {
+		entries, grown := t.snapshot()
+		if i := slices.IndexFunc(entries[next:], m.Matches); i >= 0 {
+			return entries[next+i]
+		}
+		next = len(entries)
+		select {
+		case <-grown:
+		case <-ctx.Done():
+			return nil
+		}
+	}
+}

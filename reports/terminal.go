@@ -1,0 +1,139 @@
+package reports
+
+import (
+	"fmt"
+	"io"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"unicode"
+)
+
+// Terminal prints results for a person.
+type Terminal struct {
+	Out   io.Writer
+	Dir   string // the output folder
+	Color bool
+}
+
+var badges = map[Verdict]struct{ word, color string }{
+	Pass: {"PASS", "32"}, Fail: {"FAIL", "1;31"}, Inconclusive: {"????", "33"}, NotApplicable: {" n/a", "2"},
+}
+
+func (t Terminal) paint(v Verdict, text string) string {
+	if !t.Color {
+		return text
+	}
+	return "\x1b[" + badges[v].color + "m" + text + "\x1b[0m"
+}
+
+// printable escapes what a peer's text could use to steer a terminal or forge a line.
+func printable(text string) string {
+	var b strings.Builder
+	for _, r := range text {
+		if unicode.IsPrint(r) {
+			b.WriteRune(r)
+		} else {
+			b.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
+		}
+	}
+	return b.String()
+}
+
+// Step prints a step's verdict, and its findings if it has any.
+func (t Terminal) Step(s Step) { t.outcome(s, "%-35s %-9s %s") }
+
+// Fault prints whether a seeded fault was caught, and by which step.
+func (t Terminal) Fault(f Fault) {
+	s := f.outcome()
+	s.ID = f.Name
+	t.outcome(s, "%-27s %-35s %s")
+}
+
+func (t Terminal) outcome(s Step, columns string) {
+	fmt.Fprintf(t.Out, "%s  %s\n", t.paint(s.Verdict, badges[s.Verdict].word), printable(fmt.Sprintf(columns, s.ID, s.Judges, s.Title)))
+	if s.Verdict != Pass || len(s.Findings) > 0 {
+		for _, line := range s.details(t.Dir) {
+			fmt.Fprintf(t.Out, "      %s\n", line)
+		}
+	}
+}
+
+func (s Step) details(dir string) []string {
+	var lines []string
+	add := func(label, text string) {
+		if text != "" {
+			lines = append(lines, fmt.Sprintf("%-7s %s", label, printable(text)))
+		}
+	}
+	add("reason", s.Reason)
+	for _, f := range s.Findings {
+		if f.Level == Warning {
+			add("prefer", f.Want)
+		} else {
+			add("want", f.Want)
+		}
+		add("got", f.Got)
+	}
+	if len(s.Findings) > 0 {
+		add("clause", s.Clause)
+	}
+	if s.Capture != "" && s.Verdict != Inconclusive {
+		add("capture", filepath.Join(dir, s.Capture))
+	}
+	return lines
+}
+
+// Summary prints the load figures, if there are any, and the verdict.
+func (t Terminal) Summary(r *Report) {
+	if r.Load != nil {
+		t.load(r.Load)
+	}
+	count := r.count()
+	line := fmt.Sprintf("%d passed, %d failed", count[Pass], count[Fail])
+	if n := count[Inconclusive]; n > 0 {
+		line += fmt.Sprintf(", %d inconclusive", n)
+	}
+	fmt.Fprintf(t.Out, "\n%s: %s in %.1f s\n", t.paint(r.Verdict, strings.ToUpper(string(r.Verdict))), line, r.Seconds)
+	if r.Reason != "" {
+		fmt.Fprintf(t.Out, "reason:   %s\n", printable(r.Reason))
+	}
+	if r.SeededFault != "" {
+		fmt.Fprintf(t.Out, "fault:    %s was seeded\n", r.SeededFault)
+	}
+	delivery := string(r.Delivery)
+	if r.DeliveryReason != "" {
+		delivery += " (" + printable(r.DeliveryReason) + ")"
+	}
+	fmt.Fprintf(t.Out, "delivery: %s\nreport:   %s\n", delivery, printable(filepath.Join(t.Dir, "report.json")))
+}
+
+func (t Terminal) load(l *Load) {
+	offload := "off"
+	if l.Offload {
+		offload = "on"
+	}
+	fmt.Fprintf(t.Out, "\ncalls     %d on %d bearers, each with %d MBMS and %d unicast listeners\n", l.Calls, l.Bearers, l.Listeners, l.Unicast)
+	fmt.Fprintf(t.Out, "media     %s in %d-byte packets, rate %s for %.1f s, offload %s, %d cores\n", l.Profile, l.PacketBytes, l.Rate, l.Seconds, offload, l.Cores)
+	fmt.Fprintf(t.Out, "sent      %s at %s packets/s\n", grouped(l.Sent), grouped(uint64(l.OfferedPPS+0.5)))
+	fmt.Fprintf(t.Out, "received  %s of %s at %s packets/s\n", grouped(l.Received), grouped(l.Expected), grouped(uint64(l.ReceivedPPS+0.5)))
+	fmt.Fprintf(t.Out, "lost      %s (own drops %s), duplicates %s, reordered %s\n", grouped(l.Lost), grouped(l.OwnDrops), grouped(l.Duplicates), grouped(l.Reordered))
+	fmt.Fprintf(t.Out, "latency   %s\naccess    %s\n\n", l.Latency.line(), l.AccessTime.line())
+	for _, limit := range l.Limits {
+		fmt.Fprintf(t.Out, "%s  %-12s %-46s %s\n", t.paint(limit.Verdict, badges[limit.Verdict].word), limit.Name, limit.Want, limit.Got)
+	}
+}
+
+func (d Distribution) line() string {
+	if d.Samples == 0 {
+		return "no samples"
+	}
+	return fmt.Sprintf("p50 %.2f ms, p99 %.2f ms, max %.2f ms", d.P50, d.P99, d.Max)
+}
+
+func grouped(n uint64) string {
+	if n < 1000 {
+		return fmt.Sprint(n)
+	}
+	return fmt.Sprintf("%s,%03d", grouped(n/1000), n%1000)
+}

@@ -1,0 +1,153 @@
+// Package suites holds the conformance specs: one Ginkgo It for each numbered
+// step of a 3GPP procedure, and one for each of its variants.
+package suites
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/onsi/ginkgo/v2"
+	"github.com/onsi/ginkgo/v2/formatter"
+
+	"github.com/mbmslab/mbmslab/internal/fault"
+	"github.com/mbmslab/mbmslab/internal/lab"
+	"github.com/mbmslab/mbmslab/internal/spec"
+	"github.com/mbmslab/mbmslab/reports"
+)
+
+var catalog = spec.Catalog{
+	{Name: "mcptt-connect", Clause: "TS 23.379 10.10.4.2.1", Define: mcpttConnect},
+}
+
+// List returns the steps and variants that any pattern matches; with no
+// pattern, all. A pattern is an ID, a procedure's name, or a glob over either.
+// One that matches nothing is an error.
+func List(patterns ...string) ([]reports.Check, error) { return catalog.Select(patterns...) }
+
+// Options describe a run.
+type Options struct {
+	Patterns []string // as for List
+	Dir      string   // where captures go; with none, they are not written
+	Strict   bool     // a warning fails its step
+	Fault    string   // the name of a fault to seed
+	// Progress, if set, is called with each result as it is known.
+	Progress func(reports.Step)
+}
+
+// Validate says whether Run would refuse the options.
+func (o Options) Validate() error {
+	_, err := o.resolve()
+	return err
+}
+
+func (o Options) resolve() (spec.Options, error) {
+	options := spec.Options{Dir: o.Dir, Strict: o.Strict, Done: o.Progress}
+	if o.Fault != "" {
+		f, err := fault.Named(o.Fault)
+		if err != nil {
+			return options, err
+		}
+		if options.Prepare = f.Seed; len(o.Patterns) == 0 {
+			o.Patterns = []string{f.Step}
+		}
+	}
+	var err error
+	options.Checks, err = catalog.Select(o.Patterns...)
+	return options, err
+}
+
+// Run runs the specs against the built-in roles. Ginkgo runs one suite in a
+// process, so a program can call Run or Selftest once, and not from a Ginkgo suite.
+func Run(ctx context.Context, o Options) (*reports.Report, error) {
+	options, err := o.resolve()
+	if err != nil {
+		return nil, err
+	}
+	report := lab.NewReport("run")
+	report.Strict, report.SeededFault = o.Strict, o.Fault
+	var pass *spec.Pass
+	if err := runSpecs(func() { pass = catalog.Describe(ctx, options) }); err != nil {
+		return nil, err
+	}
+	report.Steps = pass.Results
+	conclude(ctx, report, pass)
+	return report, nil
+}
+
+// selftestWait is short because some faults are caught by waiting in vain.
+const selftestWait = 2 * time.Second
+
+// Selftest seeds each fault whose step a pattern matches, and reports whether
+// that step, and none before it, fails. progress may be nil.
+func Selftest(ctx context.Context, patterns []string, dir string, progress func(reports.Fault)) (*reports.Report, error) {
+	checks, err := catalog.Select(patterns...)
+	if err != nil {
+		return nil, err
+	}
+	waits := spec.DefaultWaits
+	waits.Message = selftestWait
+	report := lab.NewReport("selftest")
+	var faults []fault.Fault
+	var passes []*spec.Pass
+	if err := runSpecs(func() {
+		for _, check := range checks {
+			for _, f := range fault.CaughtBy(check.ID) {
+				options := spec.Options{Checks: []reports.Check{check}, Label: f.Name, Dir: dir, Waits: waits, Prepare: f.Seed}
+				if progress != nil {
+					options.Done = func(s reports.Step) { progress(faultResult(f, s)) }
+				}
+				faults, passes = append(faults, f), append(passes, catalog.Describe(ctx, options))
+			}
+		}
+	}); err != nil {
+		return nil, err
+	}
+	for i, f := range faults {
+		report.Faults = append(report.Faults, faultResult(f, passes[i].Results[0]))
+	}
+	conclude(ctx, report, passes...)
+	return report, nil
+}
+
+// faultResult relies on a step not being run once one before it has failed.
+func faultResult(f fault.Fault, s reports.Step) reports.Fault {
+	return reports.Fault{Name: f.Name, Description: f.Description, Step: f.Step, Caught: s.Verdict == reports.Fail, Result: s}
+}
+
+func conclude(ctx context.Context, report *reports.Report, passes ...*spec.Pass) {
+	var errs []error
+	for _, p := range passes {
+		report.Captures, errs = slices.Concat(report.Captures, p.Captures), append(errs, p.Err)
+	}
+	if err := errors.Join(errs...); err != nil {
+		report.Reason = fmt.Sprint("evidence is missing: ", err)
+	}
+	if ctx.Err() != nil {
+		report.Reason = spec.Interrupted
+	}
+	report.Conclude()
+}
+
+var ran atomic.Bool
+
+type ignoreFailure struct{}
+
+func (ignoreFailure) Fail() {}
+
+// runSpecs runs what register describes, in that order and in silence: the report is the result.
+func runSpecs(register func()) error {
+	if ran.Swap(true) {
+		return errors.New("the suites have already run in this process")
+	}
+	// Ginkgo shuffles top-level containers, so there is just one.
+	ginkgo.Describe("mbmslab", register)
+	formatter.ColorableStdOut = io.Discard
+	suite, reporter := ginkgo.GinkgoConfiguration()
+	ginkgo.RunSpecs(ignoreFailure{}, "mbmslab", suite, reporter)
+	return nil
+}
