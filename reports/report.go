@@ -21,6 +21,9 @@ const (
 	NotApplicable Verdict = "not-applicable"
 )
 
+// Interrupted is the reason given for whatever an interrupt cut short.
+const Interrupted = "the run was interrupted"
+
 // Delivery is how bearers reached the clients.
 type Delivery string
 
@@ -181,8 +184,8 @@ func (f Fault) outcome() Step {
 	s := Step{Check: Check{ID: "selftest/" + f.Name, Judges: f.Step, Title: f.Description}, Verdict: Pass, Seconds: f.Result.Seconds, Capture: f.Result.Capture}
 	switch {
 	case f.Caught:
-	case f.Result.Capture == "":
-		s.Verdict, s.Reason = Inconclusive, f.Result.Reason
+	case f.Result.Reason == Interrupted:
+		s.Verdict, s.Reason = Inconclusive, Interrupted
 	default:
 		got := string(f.Result.Verdict)
 		if f.Result.Reason != "" {

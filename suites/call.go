@@ -20,7 +20,7 @@ import (
 // the bearer, the floor and the media.
 type call struct {
 	t      *spec.T
-	frames uint32 // of speech made so far
+	spoken burst // all speech so far
 }
 
 func newCall(t *spec.T) *call { return &call{t: t} }

@@ -19,11 +19,11 @@ const packetsInABurst = 10
 
 // nextFrame returns speech that differs from all before it, and is the same in every run.
 func (c *call) nextFrame() []byte {
-	c.frames++
 	var seed [32]byte
-	binary.BigEndian.PutUint32(seed[:], c.frames)
+	binary.BigEndian.PutUint32(seed[:], uint32(len(c.spoken.payloads)))
 	frame := amrwb.Frame()
 	_, _ = rand.NewChaCha8(seed).Read(amrwb.Speech(frame)) // never fails
+	c.spoken.payloads = append(c.spoken.payloads, frame)
 	return frame
 }
 
@@ -56,7 +56,9 @@ func (c *call) isSameMedia(b burst, paths ...trace.Match) {
 	}
 	c.t.StayQuiet()
 	for _, path := range paths {
-		if difference := b.compare(c.t.All(path.Since(b.since))); difference != "" {
+		// The tail of the burst before may still have been under way.
+		seen := c.t.All(path.Since(b.since).Where("", func(e *trace.Entry) bool { return b.number(e) != 0 || c.spoken.number(e) == 0 }))
+		if difference := b.compare(seen); difference != "" {
 			c.t.Expect(false, fmt.Sprintf("the %d packets that were sent, once and in order, as %v", len(b.payloads), path), difference)
 			return // the paths after it carry the same fault
 		}

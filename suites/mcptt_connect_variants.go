@@ -196,5 +196,6 @@ func floorVariants(script *spec.Script) {
 		c.floorIsGranted(queued)
 		c.namesTalker(t.Await(sub.onFloorChannel(mediactl.FloorTaken).After(release)), client3)
 		c.travelsOnBearerOnly(c.speaks(client3), sub, client2, client4)
+		c.releasesFloor(client3, sub) // so nobody is left in the queue
 	})
 }

@@ -128,7 +128,7 @@ func conclude(ctx context.Context, report *reports.Report, passes ...*spec.Pass)
 		report.Reason = fmt.Sprint("evidence is missing: ", err)
 	}
 	if ctx.Err() != nil {
-		report.Reason = spec.Interrupted
+		report.Reason = reports.Interrupted
 	}
 	report.Conclude()
 }

@@ -45,7 +45,7 @@ func (s *scenario) run(ctx context.Context) *reports.Report {
 	s.close()
 	switch {
 	case ctx.Err() != nil:
-		report.Reason = "the run was interrupted"
+		report.Reason = reports.Interrupted
 	case err != nil:
 		report.Reason = "the calls could not be set up: " + err.Error()
 	default:

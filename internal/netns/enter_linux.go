@@ -24,29 +24,37 @@ func enter() error {
 		becomeChild()
 		return nil
 	}
-	// Root needs no user namespace, and in one would lose its rights over other users' files.
-	if os.Geteuid() == 0 {
-		_ = runChild(&syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET}) // returns only if it failed
-	}
-	return runChild(&syscall.SysProcAttr{
+	attempts := []*syscall.SysProcAttr{{
 		Cloneflags:  syscall.CLONE_NEWUSER | syscall.CLONE_NEWNET,
 		UidMappings: []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}},
 		GidMappings: []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}},
-	})
+	}}
+	// Root needs no user namespace, and in one would lose its rights over other users' files.
+	if os.Geteuid() == 0 {
+		attempts = []*syscall.SysProcAttr{{Cloneflags: syscall.CLONE_NEWNET}, attempts[0]}
+	}
+	var code int
+	var err error
+	for _, attributes := range attempts {
+		if code, err = runChild(attributes); err == nil {
+			os.Exit(code)
+		}
+	}
+	return err
 }
 
 func becomeChild() {
 	parent := os.NewFile(statusFD, "status")
-	defer parent.Close()
 	if err := errors.Join(os.Unsetenv(childMark), raiseLoopback()); err != nil {
 		fmt.Fprint(parent, err)
 		os.Exit(1)
 	}
 	fmt.Fprint(parent, ready)
+	parent.Close()
 }
 
-// runChild returns only if the child did not get its namespace.
-func runChild(attributes *syscall.SysProcAttr) error {
+// runChild returns the child's exit code, or why it did not get its namespace.
+func runChild(attributes *syscall.SysProcAttr) (int, error) {
 	// The parent-death signal belongs to the thread that forks.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
@@ -59,7 +67,7 @@ func runChild(attributes *syscall.SysProcAttr) error {
 
 	fromChild, toParent, err := os.Pipe()
 	if err != nil {
-		return err
+		return 0, err
 	}
 	defer fromChild.Close()
 	child := &exec.Cmd{
@@ -69,7 +77,7 @@ func runChild(attributes *syscall.SysProcAttr) error {
 	err = child.Start()
 	toParent.Close()
 	if err != nil {
-		return fmt.Errorf("cannot create a network namespace: %w", err)
+		return 0, fmt.Errorf("cannot create a network namespace: %w", err)
 	}
 	said, _ := io.ReadAll(fromChild)
 	go func() {
@@ -79,11 +87,10 @@ func runChild(attributes *syscall.SysProcAttr) error {
 	}()
 	_ = child.Wait() // the state says more
 	if string(said) != ready {
-		return fmt.Errorf("cannot set up a network namespace: %s", said)
+		return 0, fmt.Errorf("cannot set up a network namespace: %s", said)
 	}
 	if state := child.ProcessState.Sys().(syscall.WaitStatus); state.Signaled() {
-		os.Exit(128 + int(state.Signal()))
+		return 128 + int(state.Signal()), nil
 	}
-	os.Exit(child.ProcessState.ExitCode())
-	return nil
+	return child.ProcessState.ExitCode(), nil
 }

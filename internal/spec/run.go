@@ -17,9 +17,6 @@ import (
 	"github.com/mbmslab/mbmslab/reports"
 )
 
-// Interrupted is the reason given for what an interrupt cut short.
-const Interrupted = "the run was interrupted"
-
 // Options describe one pass over some checks.
 type Options struct {
 	Checks []reports.Check // from Catalog.Select
@@ -52,7 +49,7 @@ func (c Catalog) Describe(ctx context.Context, options Options) *Pass {
 	p := &Pass{options: options, ctx: ctx}
 	for _, check := range options.Checks {
 		p.Results = append(p.Results, reports.Step{
-			Check: check, Verdict: reports.Inconclusive, Reason: Interrupted, Findings: []reports.Finding{}, Frames: []int{}, Evidence: []reports.Evidence{},
+			Check: check, Verdict: reports.Inconclusive, Reason: reports.Interrupted, Findings: []reports.Finding{}, Frames: []int{}, Evidence: []reports.Evidence{},
 		})
 	}
 	for _, cs := range c.cases() {
@@ -93,7 +90,7 @@ func (p *Pass) run(specCtx context.Context, c *Case, index int) {
 	defer cancel()
 	defer context.AfterFunc(p.ctx, cancel)()
 	if p.ctx.Err() != nil {
-		ginkgo.Fail(Interrupted)
+		ginkgo.Fail(reports.Interrupted)
 	}
 	t, s, started := c.t, c.steps[index], time.Now()
 	t.ctx, t.waits, t.judges, t.findings, t.cited = ctx, p.options.Waits, edge.Role(s.Judges), nil, nil
@@ -157,7 +154,7 @@ func (p *Pass) record(c *Case, index int, completed bool, took time.Duration) (p
 	if passed = completed && !broken && verdict != reports.Inconclusive; passed {
 		return true
 	}
-	if reason != Interrupted {
+	if reason != reports.Interrupted {
 		reason = fmt.Sprintf("needs %s, which did not pass", s.ID)
 		if result == nil { // it is not in the report, so this is the only place to say why
 			reason += ": " + t.account()

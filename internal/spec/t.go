@@ -128,7 +128,7 @@ func (t *T) Do(what string, control func(context.Context) error) {
 
 func (t *T) checkInterrupt() {
 	if t.ctx.Err() != nil {
-		t.blocked = Interrupted
+		t.blocked = reports.Interrupted
 		t.Stop()
 	}
 }

@@ -27,8 +27,9 @@ func TestRefusedOffloadFallsBackAndLosesNothing(t *testing.T) {
 		t.Fatal("offload was given up without cause")
 	}
 	// The kernel refuses to segment for a socket that sends no checksums.
-	if err := c.control(func(fd int) { unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_NO_CHECK, 1) }); err != nil {
-		t.Fatal(err)
+	var set error
+	if err := c.control(func(fd int) { set = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_NO_CHECK, 1) }); err != nil || set != nil {
+		t.Fatal(err, set)
 	}
 	if send(); c.Stats().Offload || c.Stats().SendFailures != 0 {
 		t.Errorf("got %+v, want offload off and no failures", c.Stats())
@@ -37,9 +38,13 @@ func TestRefusedOffloadFallsBackAndLosesNothing(t *testing.T) {
 
 func TestOwnDropsAreCounted(t *testing.T) {
 	c, deaf := listen(t, Options{}), listen(t, Options{})
-	deaf.conn.SetReadBuffer(1)
+	if err := deaf.conn.SetReadBuffer(1); err != nil {
+		t.Fatal(err)
+	}
 	for range 100 {
-		c.Send(make([]byte, 1000), deaf.Addr())
+		if err := c.Send(make([]byte, 1000), deaf.Addr()); err != nil {
+			t.Fatal(err)
+		}
 	}
 	if s := deaf.Stats(); s.Drops == 0 || s.Drops >= 100 || s.ReceiveBuffer == 0 {
 		t.Errorf("got %+v, want the few that fit kept and the rest counted", s)

@@ -25,6 +25,12 @@ func listen(tb testing.TB, options Options) *Conn {
 	return c
 }
 
+func serve(c *Conn, handle func(Batch)) {
+	if err := c.Serve(handle); err != nil {
+		panic(err)
+	}
+}
+
 type receiver struct {
 	*Conn
 	packets chan []byte
@@ -32,7 +38,7 @@ type receiver struct {
 
 func receive(tb testing.TB, options Options) receiver {
 	r := receiver{listen(tb, options), make(chan []byte, 1000)}
-	go r.Serve(func(batch Batch) {
+	go serve(r.Conn, func(batch Batch) {
 		for b := range batch.Packets {
 			r.packets <- slices.Clone(b)
 		}
@@ -101,7 +107,7 @@ func TestARefusedPacketIsCountedAndTheRestGo(t *testing.T) {
 // relay returns a function that sends a batch to itself and waits for it.
 func relay(tb testing.TB, options Options, size int) func() {
 	c, count, done := listen(tb, options), 0, make(chan struct{})
-	go c.Serve(func(batch Batch) {
+	go serve(c, func(batch Batch) {
 		for range batch.Packets {
 			if count++; count%size == 0 {
 				done <- struct{}{}

@@ -85,10 +85,10 @@ func (s *Server) provision() (err error) {
 		_, err1 := mcsip.ParseURI(profile.ID)
 		public, err2 := mcsip.ParseURI(profile.PublicIdentity)
 		if err := cmp.Or(err1, err2); err != nil {
-			return fmt.Errorf("Users[%d]: %w", i, err)
+			return fmt.Errorf("in Users[%d]: %w", i, err)
 		}
 		if byID[profile.ID] != nil || s.users[mcsip.Identity(public)] != nil {
-			return fmt.Errorf("Users[%d]: %s or %s is listed twice", i, profile.ID, profile.PublicIdentity)
+			return fmt.Errorf("in Users[%d]: %s or %s is listed twice", i, profile.ID, profile.PublicIdentity)
 		}
 		byID[profile.ID] = &user{User: profile, public: public}
 		s.users[mcsip.Identity(public)] = byID[profile.ID]
@@ -98,7 +98,7 @@ func (s *Server) provision() (err error) {
 	for i, config := range s.config.Groups {
 		address = address.Next()
 		if err := s.addGroup(config, address, byID); err != nil {
-			return fmt.Errorf("Groups[%d]: %w", i, err)
+			return fmt.Errorf("in Groups[%d]: %w", i, err)
 		}
 	}
 	return s.config.MBMS.validate(s.config.Host)

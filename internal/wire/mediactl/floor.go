@@ -39,6 +39,10 @@ const (
 // QueuePlace is a request's position, from 1, and its priority.
 type QueuePlace struct{ Position, Priority uint8 }
 
+func (q QueuePlace) String() string {
+	return fmt.Sprintf("position %d at priority %d", q.Position, q.Priority)
+}
+
 // NotQueued is the position of a participant with no request in the queue.
 const NotQueued = 254
 

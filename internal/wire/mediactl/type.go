@@ -23,25 +23,25 @@ const oldSubchannelName = "MCCP"
 
 // The message types.
 const (
-	FloorRequest              = Type(floorControl)<<8 | 0
-	FloorGranted              = Type(floorControl)<<8 | 1
-	FloorTaken                = Type(floorControl)<<8 | 2
-	FloorDeny                 = Type(floorControl)<<8 | 3
-	FloorRelease              = Type(floorControl)<<8 | 4
-	FloorIdle                 = Type(floorControl)<<8 | 5
-	FloorRevoke               = Type(floorControl)<<8 | 6
-	FloorQueuePositionRequest = Type(floorControl)<<8 | 8
-	FloorQueuePositionInfo    = Type(floorControl)<<8 | 9
-	FloorAck                  = Type(floorControl)<<8 | 10
+	FloorRequest              = Type(floorControl) << 8
+	FloorGranted              = Type(floorControl)<<8 + 1
+	FloorTaken                = Type(floorControl)<<8 + 2
+	FloorDeny                 = Type(floorControl)<<8 + 3
+	FloorRelease              = Type(floorControl)<<8 + 4
+	FloorIdle                 = Type(floorControl)<<8 + 5
+	FloorRevoke               = Type(floorControl)<<8 + 6
+	FloorQueuePositionRequest = Type(floorControl)<<8 + 8
+	FloorQueuePositionInfo    = Type(floorControl)<<8 + 9
+	FloorAck                  = Type(floorControl)<<8 + 10
 
-	Connect         = Type(sessionControl)<<8 | 0
-	Disconnect      = Type(sessionControl)<<8 | 1
-	Acknowledgement = Type(sessionControl)<<8 | 2
+	Connect         = Type(sessionControl) << 8
+	Disconnect      = Type(sessionControl)<<8 + 1
+	Acknowledgement = Type(sessionControl)<<8 + 2
 
-	MapGroupToBearer   = Type(subchannelControl)<<8 | 0
-	UnmapGroupToBearer = Type(subchannelControl)<<8 | 1
-	ApplicationPaging  = Type(subchannelControl)<<8 | 2
-	BearerAnnouncement = Type(subchannelControl)<<8 | 3
+	MapGroupToBearer   = Type(subchannelControl) << 8
+	UnmapGroupToBearer = Type(subchannelControl)<<8 + 1
+	ApplicationPaging  = Type(subchannelControl)<<8 + 2
+	BearerAnnouncement = Type(subchannelControl)<<8 + 3
 )
 
 var titles = map[Type]string{

@@ -1,0 +1,47 @@
+GOLANGCI_LINT_VERSION := v2.15.0
+LINTER := bin/golangci-lint-$(GOLANGCI_LINT_VERSION)
+
+# The folder with the 3GPP XML schemas, which cannot be shipped here (docs/testing.md).
+SCHEMAS ?= ../shared/schemas
+FUZZTIME ?= 10s
+
+.PHONY: build test race portable interop lint bench fuzz clean
+
+build:
+	CGO_ENABLED=0 go build -o bin/mbmslab ./cmd/mbmslab
+
+test:
+	go test ./...
+
+race:
+	go test -race ./...
+
+# What macOS and Windows get: no namespace, no batching, no offload.
+portable:
+	go test -tags portable ./...
+	GOOS=darwin go vet ./...
+	GOOS=windows go vet ./...
+
+interop:
+	MBMSLAB_SCHEMAS="$(abspath $(SCHEMAS))" go test -tags interop -count=1 -v ./internal/interop
+
+lint: $(LINTER)
+	go vet ./...
+	$(LINTER) run
+
+$(LINTER):
+	GOBIN="$(CURDIR)/bin" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
+	mv bin/golangci-lint $@
+
+bench:
+	go test -run '^$$' -bench . -benchmem ./...
+
+fuzz:
+	@for package in $$(go list ./...); do \
+		for target in $$(go test -list '^Fuzz' $$package | grep '^Fuzz'); do \
+			go test -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) $$package || exit 1; \
+		done; \
+	done
+
+clean:
+	rm -rf bin mbmslab-report
