@@ -73,18 +73,22 @@ type Check struct {
 	Clause string `json:"clause"`
 	Judges string `json:"judges"`
 	Title  string `json:"title"`
+	Note   string `json:"note,omitempty"`
 }
 
 // Step is the result of a step or a variant.
 type Step struct {
 	Check
-	Verdict  Verdict    `json:"verdict"`
-	Reason   string     `json:"reason,omitempty"` // why it is inconclusive
-	Seconds  float64    `json:"seconds"`
-	Findings []Finding  `json:"findings"`
-	Capture  string     `json:"capture"` // a path inside the output folder; empty if the step did not run
-	Frames   []int      `json:"frames"`
-	Evidence []Evidence `json:"evidence"`
+	Verdict   Verdict `json:"verdict"`
+	Reason    string  `json:"reason,omitempty"`     // why it is inconclusive
+	BlockedBy string  `json:"blocked_by,omitempty"` // the earlier step that failed
+	// OwnBinding says that the verdict rests on an encoding that is mbmslab's, not 3GPP's.
+	OwnBinding bool       `json:"own_binding,omitempty"`
+	Seconds    float64    `json:"seconds"`
+	Findings   []Finding  `json:"findings"`
+	Capture    string     `json:"capture"` // a path inside the output folder; empty if the step did not run
+	Frames     []int      `json:"frames"`
+	Evidence   []Evidence `json:"evidence"`
 }
 
 // Finding is one violation.
@@ -102,6 +106,7 @@ type Evidence struct {
 	Interface string  `json:"interface"`
 	Protocol  string  `json:"protocol"`
 	Type      string  `json:"type"`
+	Binding   string  `json:"binding,omitempty"` // the message of the server-to-server binding
 	Group     string  `json:"group,omitempty"`
 	User      string  `json:"user,omitempty"`
 	TMGI      string  `json:"tmgi,omitempty"`
@@ -184,8 +189,8 @@ func (f Fault) outcome() Step {
 	s := Step{Check: Check{ID: "selftest/" + f.Name, Judges: f.Step, Title: f.Description}, Verdict: Pass, Seconds: f.Result.Seconds, Capture: f.Result.Capture}
 	switch {
 	case f.Caught:
-	case f.Result.Reason == Interrupted:
-		s.Verdict, s.Reason = Inconclusive, Interrupted
+	case f.Result.Verdict == Inconclusive && f.Result.BlockedBy == "":
+		s.Verdict, s.Reason = Inconclusive, f.Result.Reason
 	default:
 		got := string(f.Result.Verdict)
 		if f.Result.Reason != "" {

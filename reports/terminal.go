@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -41,13 +42,18 @@ func printable(text string) string {
 }
 
 // Step prints a step's verdict, and its findings if it has any.
-func (t Terminal) Step(s Step) { t.outcome(s, "%-35s %-9s %s") }
+func (t Terminal) Step(s Step) {
+	if s.OwnBinding {
+		s.Title += " *"
+	}
+	t.outcome(s, "%-42s %-9s %s")
+}
 
 // Fault prints whether a seeded fault was caught, and by which step.
 func (t Terminal) Fault(f Fault) {
 	s := f.outcome()
 	s.ID = f.Name
-	t.outcome(s, "%-27s %-35s %s")
+	t.outcome(s, "%-30s %-42s %s")
 }
 
 func (t Terminal) outcome(s Step, columns string) {
@@ -78,6 +84,9 @@ func (s Step) details(dir string) []string {
 	if len(s.Findings) > 0 {
 		add("clause", s.Clause)
 	}
+	if add("note", s.Note); s.OwnBinding {
+		add("note", ownBinding)
+	}
 	if s.Capture != "" && s.Verdict != Inconclusive {
 		add("capture", filepath.Join(dir, s.Capture))
 	}
@@ -89,6 +98,7 @@ func (t Terminal) Summary(r *Report) {
 	if r.Load != nil {
 		t.load(r.Load)
 	}
+	t.notes(r.Steps)
 	count := r.count()
 	line := fmt.Sprintf("%d passed, %d failed", count[Pass], count[Fail])
 	if n := count[Inconclusive]; n > 0 {
@@ -106,6 +116,23 @@ func (t Terminal) Summary(r *Report) {
 		delivery += " (" + printable(r.DeliveryReason) + ")"
 	}
 	fmt.Fprintf(t.Out, "delivery: %s\nreport:   %s\n", delivery, printable(filepath.Join(t.Dir, "report.json")))
+}
+
+const ownBinding = "rests on mbmslab's own encoding, where 3GPP defines none"
+
+func (t Terminal) notes(steps []Step) {
+	var notes []string
+	for _, s := range steps {
+		if s.OwnBinding {
+			notes = append(notes, "* "+ownBinding)
+		}
+		if procedure, _, _ := strings.Cut(s.ID, "/"); s.Note != "" {
+			notes = append(notes, procedure+": "+s.Note)
+		}
+	}
+	if slices.Sort(notes); notes != nil {
+		fmt.Fprintf(t.Out, "\n%s\n", strings.Join(slices.Compact(notes), "\n"))
+	}
 }
 
 func (t Terminal) load(l *Load) {

@@ -6,51 +6,77 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/trace"
 )
 
-// burst is speech that a talker sent. Packets are known by their payloads
+// burst is media that a talker sent. Packets are known by their payloads
 // alone, because a server may rewrite RTP headers.
 type burst struct {
 	since    trace.Mark
-	payloads [][]byte
+	packets  []packet // in order within each medium
+	pictures [][]byte
+}
+
+type packet struct {
+	medium  mc.Medium
+	payload []byte
 }
 
 func (b *burst) append(later ...burst) {
 	for _, l := range later {
-		b.payloads = append(b.payloads, l.payloads...)
+		b.packets, b.pictures = append(b.packets, l.packets...), append(b.pictures, l.pictures...)
 	}
 }
 
-func payloadOf(e *trace.Entry) []byte {
-	if e.RTP != nil {
-		return e.RTP.Payload
-	}
-	return e.Indication.Payload
-}
-
-func rendered(client edge.Role) trace.Match { return trace.Indication(client, mc.MediaRendered) }
-
-// number returns a packet's place in the burst, from 1, or 0 if it is not of it.
+// number returns the place in the burst, from 1, of a packet or of a rendering, or 0 if it is not of it.
 func (b burst) number(e *trace.Entry) int {
-	return 1 + slices.IndexFunc(b.payloads, func(payload []byte) bool { return bytes.Equal(payload, payloadOf(e)) })
+	var payload []byte
+	if e.RTP != nil {
+		payload = e.RTP.Payload
+	} else if e.Indication != nil {
+		payload = e.Indication.Payload
+	}
+	return 1 + slices.IndexFunc(b.packets, func(p packet) bool { return bytes.Equal(p.payload, payload) })
 }
 
-// packets matches the burst's RTP wherever it is seen.
-func (b burst) packets() trace.Match {
-	return trace.Any("RTP", func(e *trace.Entry) bool { return e.RTP != nil && b.number(e) != 0 }).Since(b.since)
+// anywhere matches the burst's RTP wherever it is seen.
+func (b burst) anywhere() trace.Match {
+	return trace.RTP().Since(b.since).Where("", func(e *trace.Entry) bool { return b.number(e) != 0 })
 }
 
-func (b burst) last(path trace.Match) trace.Match {
-	return path.Since(b.since).Where("that ends the burst", func(e *trace.Entry) bool { return b.number(e) == len(b.payloads) })
+// ends matches the last packet of each medium.
+func (b burst) ends(path trace.Match) (ends []trace.Match) {
+	var last [mc.Media]int
+	for i, p := range b.packets {
+		last[p.medium] = i + 1
+	}
+	for _, n := range last {
+		if n != 0 {
+			ends = append(ends, path.Since(b.since).Where("that ends the burst", func(e *trace.Entry) bool { return b.number(e) == n }))
+		}
+	}
+	return ends
+}
+
+func (b burst) missingFrom(seen []*trace.Entry) (missing []int) {
+	came := make([]bool, len(b.packets)+1)
+	for _, e := range seen {
+		came[b.number(e)] = true
+	}
+	for n := 1; n < len(came); n++ {
+		if !came[n] {
+			missing = append(missing, n)
+		}
+	}
+	return missing
 }
 
 // compare words how what was seen differs from the burst, or returns "".
 func (b burst) compare(seen []*trace.Entry) string {
 	var foreign, repeated, late []*trace.Entry
-	count, highest := make([]int, len(b.payloads)+1), 0
+	var highest [mc.Media]int
+	count := make([]int, len(b.packets)+1)
 	for _, e := range seen {
 		n := b.number(e)
 		switch count[n]++; {
@@ -58,19 +84,14 @@ func (b burst) compare(seen []*trace.Entry) string {
 			foreign = append(foreign, e)
 		case count[n] > 1:
 			repeated = append(repeated, e)
-		case n < highest:
+		case n < highest[b.packets[n-1].medium]:
 			late = append(late, e)
-		}
-		highest = max(highest, n)
-	}
-	var missing []int
-	for n := 1; n < len(count); n++ {
-		if count[n] == 0 {
-			missing = append(missing, n)
+		default:
+			highest[b.packets[n-1].medium] = n
 		}
 	}
 	var differences []string
-	if len(missing) == len(b.payloads) {
+	if missing := b.missingFrom(seen); len(missing) == len(b.packets) {
 		differences = append(differences, "none of them")
 	} else if missing != nil {
 		differences = append(differences, fmt.Sprintf("packets %v missing", missing))

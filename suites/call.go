@@ -3,6 +3,7 @@ package suites
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -15,31 +16,80 @@ import (
 	"github.com/mbmslab/mbmslab/internal/wire/sdp"
 )
 
-// call is the vocabulary of the specs: each method makes a user act, or says
-// what must then be seen. This file has the session; the files beside it have
-// the bearer, the floor and the media.
+// call is the vocabulary of the specs, for one group: each method makes a user
+// act, or says what must then be seen. This file has the session; the files
+// beside it have the bearer, the reports, the floor, the media and the binding.
 type call struct {
-	t      *spec.T
-	spoken burst // all speech so far
+	t       *spec.T
+	group   string
+	service mc.Service
+	mediactl.Dialect
+	spoken burst // all media so far
+	made   int   // frames and pictures
 }
 
-func newCall(t *spec.T) *call { return &call{t: t} }
+func newCall(t *spec.T) *call { return callOf(t, t.Plan.Groups[0]) }
+
+func secondCall(t *spec.T) *call { return callOf(t, t.Plan.Groups[1]) }
+
+func callOf(t *spec.T, g lab.Group) *call {
+	service := t.Plan.ServerOf(g.Members[0]).Service
+	return &call{t: t, group: g.ID, service: service, Dialect: mediactl.DialectOf(service)}
+}
+
+func (c *call) serverOf(client edge.Role) edge.Role { return c.t.Plan.ServerOf(client).Role }
+
+// isOther reports whether id names another group of the plan. A message that
+// names no group of the plan is taken as this call's, so that its error is found.
+func (c *call) isOther(id string) bool {
+	return id != c.group && slices.ContainsFunc(c.t.Plan.Groups, func(g lab.Group) bool { return g.ID == id })
+}
 
 func (c *call) user(client edge.Role, does string, act func(context.Context, lab.Controls) error) {
 	c.t.Do(fmt.Sprintf("that %s %s", client, does), func(ctx context.Context) error { return act(ctx, c.t.Lab.Client(client)) })
 }
 
-func (c *call) givenAffiliated(clients ...edge.Role) {
-	c.t.Given("the members are registered and affiliated", func() {
+// indicates waits until a client has told its user something about this call.
+func (c *call) indicates(client edge.Role, kind mc.IndicationKind, after *trace.Entry) *trace.Entry {
+	return c.t.Await(trace.Indication(client, kind).After(after).Where("", func(e *trace.Entry) bool { return !c.isOther(e.Indication.Group) }))
+}
+
+// givenRegistered returns once each client's server can know where it is.
+func (c *call) givenRegistered(clients ...edge.Role) {
+	c.t.Given("the users are registered and located", func() {
 		for _, client := range clients {
 			c.user(client, "registers", func(ctx context.Context, u lab.Controls) error { return u.Register(ctx) })
-			c.user(client, "affiliates", func(ctx context.Context, u lab.Controls) error { return u.Affiliate(ctx, group) })
+			c.isAccepted(c.t.Await(trace.LocationReport().From(client)))
+		}
+	})
+}
+
+// affiliates is to every group that the user is a member of.
+func (c *call) affiliates(client edge.Role) {
+	var groups []string
+	for _, g := range c.t.Plan.Groups {
+		if slices.Contains(g.Members, client) {
+			groups = append(groups, g.ID)
+		}
+	}
+	c.user(client, "affiliates", func(ctx context.Context, u lab.Controls) error { return u.Affiliate(ctx, groups...) })
+}
+
+func (c *call) givenAffiliated(clients ...edge.Role) {
+	c.givenRegistered(clients...)
+	c.t.Given("the members are affiliated", func() {
+		for _, client := range clients {
+			c.affiliates(client)
 		}
 	})
 }
 
 func (c *call) givenJoined(clients ...edge.Role) {
 	c.givenAffiliated(clients...)
+	c.givenInChat(clients...)
+}
+
+func (c *call) givenInChat(clients ...edge.Role) {
 	c.t.Given("the members have joined the chat group", func() {
 		for _, client := range clients {
 			c.joins(client)
@@ -55,18 +105,50 @@ func (c *call) givenPreEstablished(clients ...edge.Role) {
 	})
 }
 
+// invitation matches the INVITE of this call's session with a client.
+func (c *call) invitation(client edge.Role) trace.Match {
+	return trace.Request(sip.INVITE).Where("from or to "+string(client), func(e *trace.Entry) bool {
+		info := e.Body().Info
+		return (e.From == client || e.To == client) && (info == nil || !c.isOther(info.RequestURI) && !c.isOther(info.CallingGroup))
+	})
+}
+
 // joins returns the INVITE.
 func (c *call) joins(client edge.Role) *trace.Entry {
-	c.user(client, "joins the chat group", func(ctx context.Context, u lab.Controls) error { return u.JoinChat(ctx, group) })
-	return c.t.Await(trace.Request(sip.INVITE).From(client))
+	c.user(client, "joins the chat group", func(ctx context.Context, u lab.Controls) error { return u.JoinChat(ctx, c.group) })
+	return c.t.Await(c.invitation(client))
 }
 
 func (c *call) callsGroup(client edge.Role) {
-	c.user(client, "calls the group", func(ctx context.Context, u lab.Controls) error { return u.CallGroup(ctx, group) })
+	c.user(client, "calls the group", func(ctx context.Context, u lab.Controls) error { return u.CallGroup(ctx, c.group) })
 }
 
-func (c *call) leaves(client edge.Role) {
-	c.user(client, "leaves the call", func(ctx context.Context, u lab.Controls) error { return u.Leave(ctx, group) })
+// startsCall follows TS 24.379 10.1.1.2.1.1, and waits until the members are in the call. It returns the INVITE.
+func (c *call) startsCall(caller edge.Role, members ...edge.Role) *trace.Entry {
+	t := c.t
+	c.callsGroup(caller)
+	invite := t.Await(c.invitation(caller))
+	info := invite.Body().Info
+	t.Require(info != nil, "an info part in the INVITE", spec.Seen(invite, "none"))
+	spec.Equal(t, invite, "session-type", mc.Prearranged, info.SessionType)
+	spec.Equal(t, invite, "the request URI in the info part", c.group, info.RequestURI)
+	t.Expect(info.ClientID != "", "the client ID in the info part", spec.Seen(invite, "none"))
+	for _, member := range append(members, caller) {
+		c.indicates(member, mc.CallJoined, invite)
+		c.isToldFloorIsIdle(member)
+	}
+	return invite
+}
+
+func (c *call) givenCalled(caller edge.Role, members ...edge.Role) (invite *trace.Entry) {
+	c.t.Given("the group call is set up", func() { invite = c.startsCall(caller, members...) })
+	return invite
+}
+
+func (c *call) leaves(clients ...edge.Role) {
+	for _, client := range clients {
+		c.user(client, "leaves the call", func(ctx context.Context, u lab.Controls) error { return u.Leave(ctx, c.group) })
+	}
 }
 
 // isAccepted returns the 2xx response to a SIP request.
@@ -79,16 +161,16 @@ func (c *call) isAccepted(request *trace.Entry) *trace.Entry {
 // isInvited follows TS 24.379 6.3.3.1.2.
 func (c *call) isInvited(member, caller edge.Role) {
 	t := c.t
-	invite := t.Await(trace.Request(sip.INVITE).From(server).To(member))
+	invite := t.Await(c.invitation(member))
 	contact := invite.Request().Contact()
 	t.Expect(contact != nil && contact.Params.Has("isfocus"), "a Contact with isfocus in the invitation", spec.Seen(invite, "none"))
 	info := invite.Body().Info
 	t.Require(info != nil, "an info part in the invitation", spec.Seen(invite, "none"))
-	spec.Equal(t, invite, "mcptt-request-uri", lab.UserID(member), info.RequestURI)
-	spec.Equal(t, invite, "mcptt-calling-user-id", lab.UserID(caller), info.CallingUser)
-	spec.Equal(t, invite, "mcptt-calling-group-id", group, info.CallingGroup)
+	spec.Equal(t, invite, "the request URI in the info part", lab.UserID(member), info.RequestURI)
+	spec.Equal(t, invite, "the calling user", lab.UserID(caller), info.CallingUser)
+	spec.Equal(t, invite, "the calling group", c.group, info.CallingGroup)
 	c.isAccepted(invite)
-	t.Await(trace.Request(sip.ACK).From(server).To(member))
+	t.Await(trace.Request(sip.ACK).From(invite.From).To(member))
 	c.isToldFloorIsIdle(member)
 }
 
@@ -96,8 +178,8 @@ func (c *call) isInvited(member, caller edge.Role) {
 func (c *call) isConnected(members ...edge.Role) {
 	t := c.t
 	for _, member := range members {
-		connect := t.Await(trace.Control(mediactl.Connect).From(server).Unicast().To(member))
-		hasField(t, connect, mediactl.GroupIdentity, group)
+		connect := t.Await(c.tells(member, mediactl.Connect))
+		hasField(t, connect, mediactl.GroupIdentity, c.group)
 		identity, _ := mediactl.SessionIdentity.In(*connect.Control)
 		spec.Equal(t, connect, "the session type in Connect", mediactl.PrearrangedSession, identity.Kind)
 		hasField(t, t.Await(trace.Control(mediactl.Acknowledgement).From(member).After(connect)), mediactl.ReasonCode, mediactl.Accepted)
@@ -105,7 +187,7 @@ func (c *call) isConnected(members ...edge.Role) {
 	}
 }
 
-// agreement is what a client and the server said in their offer and answer.
+// agreement is what a client and its server said in their offer and answer.
 type agreement struct {
 	client, server sdp.Streams
 	identity       string // the server's Contact
@@ -113,14 +195,14 @@ type agreement struct {
 
 func (c *call) agreed(client edge.Role) (a agreement) {
 	c.t.Given("the client has a session", func() {
-		ours := c.t.Await(trace.Request(sip.INVITE).Where("from or to "+string(client), func(e *trace.Entry) bool { return e.From == client || e.To == client }))
+		ours := c.t.Await(c.invitation(client))
 		theirs := c.isAccepted(ours)
 		if ours.From != client {
 			ours, theirs = theirs, ours
 		}
 		// A role that could not use the other's SDP would have no session.
-		a.client, _ = ours.Body().Streams(mc.MCPTT)
-		a.server, _ = theirs.Body().Streams(mc.MCPTT)
+		a.client, _ = ours.Body().Streams(c.service)
+		a.server, _ = theirs.Body().Streams(c.service)
 		for _, h := range theirs.SIP().GetHeaders("Contact") {
 			if contact, ok := h.(*sip.ContactHeader); ok {
 				a.identity = contact.Address.String()
@@ -130,11 +212,10 @@ func (c *call) agreed(client edge.Role) (a agreement) {
 	return a
 }
 
-// connectsOverMBMS runs steps 1 to 5 for listeners in area A, and waits until the server knows that they listen.
+// connectsOverMBMS runs steps 1 to 5 of call connect for listeners in area A,
+// and waits until the server knows that they listen.
 func (c *call) connectsOverMBMS(talker edge.Role, listeners ...edge.Role) subchannel {
-	b := c.bearerIsActivated(areaA)
-	c.bearerIsAnnounced(&b, listeners...)
-	return c.takesFloorOverMBMS(b, talker, listeners...)
+	return c.takesFloorOverMBMS(c.bearerIsReady(server1, areaA, listeners...), talker, listeners...)
 }
 
 func (c *call) givenOnMBMS(talker edge.Role, listeners ...edge.Role) (sub subchannel) {
@@ -144,18 +225,14 @@ func (c *call) givenOnMBMS(talker edge.Role, listeners ...edge.Role) (sub subcha
 
 // takesFloorOverMBMS runs steps 2 to 5.
 func (c *call) takesFloorOverMBMS(b bearer, talker edge.Role, listeners ...edge.Role) subchannel {
-	request := c.requestsFloor(talker, normalPriority)
-	c.floorIsGranted(request)
-	return c.isOnBearer(b, request, listeners...)
+	return c.isOnBearer(b, c.takesFloor(talker), listeners...)
 }
 
 // isOnBearer runs steps 3 and 5 for one bearer.
 func (c *call) isOnBearer(b bearer, request *trace.Entry, listeners ...edge.Role) subchannel {
 	sub := c.groupIsMapped(b, request)
 	c.floorIsTaken(sub, request)
-	for _, listener := range listeners {
-		c.listensToCall(listener, request)
-	}
+	c.listenToCall(sub, listeners...)
 	return sub
 }
 

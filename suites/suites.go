@@ -22,6 +22,11 @@ import (
 
 var catalog = spec.Catalog{
 	{Name: "mcptt-connect", Clause: "TS 23.379 10.10.4.2.1", Define: mcpttConnect},
+	{Name: "mcvideo-connect", Clause: "TS 23.281 7.10.4.2.1", Define: mcvideoConnect},
+	{Name: "shared-bearer", Clause: "TS 23.280 10.7.3.9.2.1", Define: sharedBearer},
+	{Name: "shared-call", Clause: "TS 23.280 10.7.3.9.2.2", Define: sharedCall},
+	{Name: "controlling-role", Clause: "TS 23.280 10.x.3.y.2", Note: "follows an earlier draft of TS 23.280 10.7.3.9, not the published text", Define: controllingRole},
+	{Name: "mbsfn-continuity", Clause: "TS 23.280 10.7.3.7.2", Define: mbsfnContinuity},
 }
 
 // List returns the steps and variants that any pattern matches; with no

@@ -39,7 +39,7 @@ func TestSpecs(t *testing.T) {
 		t.Fatal(err)
 	}
 	ofServer := slices.DeleteFunc(slices.Clone(all), func(c reports.Check) bool {
-		return !strings.HasPrefix(c.ID, "mcptt-connect/") || c.Judges != string(server)
+		return !strings.HasPrefix(c.ID, "mcptt-connect/") || c.Judges != string(server1)
 	})
 	var passes []*spec.Pass
 	ginkgo.Describe("built in", func() {
@@ -47,7 +47,7 @@ func TestSpecs(t *testing.T) {
 	})
 	ginkgo.Describe("with an external server", func() {
 		passes = append(passes, catalog.Describe(t.Context(), spec.Options{Checks: ofServer, Strict: true, Replan: func(p *lab.Plan) {
-			p.External = map[edge.Role]lab.External{server: outsideTheLab}
+			p.External = map[edge.Role]lab.External{server1: outsideTheLab}
 		}}))
 	})
 	ginkgo.RunSpecs(t, "mbmslab")

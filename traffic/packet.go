@@ -7,6 +7,7 @@ import (
 
 	"github.com/pion/rtp"
 
+	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/wire/amrwb"
 	"github.com/mbmslab/mbmslab/internal/wire/sdp"
 )
@@ -40,7 +41,7 @@ type source struct {
 }
 
 func newSource(ssrc uint32) (source, error) {
-	template, err := rtp.Packet{Header: rtp.Header{Version: 2, PayloadType: sdp.SpeechPayloadType, SSRC: ssrc}, Payload: amrwb.Frame()}.Marshal()
+	template, err := rtp.Packet{Header: rtp.Header{Version: 2, PayloadType: sdp.PayloadTypes[mc.Audio], SSRC: ssrc}, Payload: amrwb.Frame()}.Marshal()
 	return source{template: template}, err
 }
 

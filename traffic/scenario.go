@@ -77,7 +77,7 @@ func newScenario(config Config) *scenario {
 	// One talk burst lasts the whole run, however slow its packets or its set-up.
 	endless := maxDuration + time.Hour
 	return &scenario{config: config, clock: clock{time.Now()}, arrivals: newArrivals(), lab: lab.New(lab.Plan{
-		Servers:   []lab.Server{{Role: serverRole, Threshold: 1, Subchannels: groupsPerBearer}},
+		Servers:   []lab.Server{{Role: serverRole, MBMS: lab.MBMS{Threshold: 1, Subchannels: groupsPerBearer}}},
 		Timers:    mc.Timers{EndOfRTP: endless, StopTalking: endless},
 		UnderLoad: true, NoOffload: config.NoOffload,
 	})}

@@ -45,7 +45,7 @@ func readSignalling(t *trace.Trace, aTalker edge.Role) signalling {
 	for _, e := range t.All(trace.Message().To(aTalker)) {
 		if res := e.Response(); res != nil && res.IsSuccess() && res.CSeq().MethodName == sip.INVITE {
 			streams, _ := e.Body().Streams(mc.MCPTT)
-			s.media = streams.Speech
+			s.media = streams.RTP[mc.Audio].Addr
 		}
 	}
 	return s

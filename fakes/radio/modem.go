@@ -34,7 +34,8 @@ type Modem struct {
 	cell     Cell
 	changed  chan struct{}
 	services map[mbms.TMGI]service
-	tuned    map[uint32]*tuning // by tunnel
+	tuned    map[uint32]*tuning   // by tunnel
+	poor     map[uint32]Reception // by service ID
 }
 
 // service is who has joined which group on one TMGI. The slices are never changed in place.
@@ -49,7 +50,7 @@ type tuning struct {
 func (n *Network) Attach(config ModemConfig) (*Modem, error) {
 	m := &Modem{
 		network: n, host: config.Host, meter: config.Meter, cell: config.Cell,
-		changed: make(chan struct{}), services: map[mbms.TMGI]service{}, tuned: map[uint32]*tuning{},
+		changed: make(chan struct{}), services: map[mbms.TMGI]service{}, tuned: map[uint32]*tuning{}, poor: map[uint32]Reception{},
 	}
 	if m.host == nil {
 		m.host = edge.Loopback()
@@ -202,7 +203,11 @@ func (m *Modem) tuning(tunnel uint32) *tuning {
 func (m *Modem) deliver(heard edge.Message, inner mb2u.Packet) {
 	m.network.mu.RLock()
 	handlers := m.services[heard.Bearer][inner.Dst]
+	reception := m.poor[heard.Bearer.ServiceID]
 	m.network.mu.RUnlock()
+	if reception.loses(inner.Payload) {
+		return
+	}
 	if len(handlers) > 0 {
 		m.host.Heard(heard)
 	}

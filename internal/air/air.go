@@ -29,6 +29,8 @@ type Modem interface {
 	Cell() mbms.Cell
 	// Hears reports whether the cell broadcasts the TMGI.
 	Hears(mbms.TMGI) bool
+	// Quality is how well it does, from 0 to mbms.BestQuality.
+	Quality(mbms.TMGI) uint8
 	// Changed is closed at the next change of the cell, or of what it broadcasts.
 	Changed() <-chan struct{}
 	// Join passes on each UDP payload that is sent to group on the bearer, from

@@ -23,6 +23,7 @@ type Interface string
 const (
 	SIP     Interface = "SIP"
 	MB2C    Interface = "MB2-C"
+	HTTP    Interface = "HTTP"
 	Control Interface = "unicast control"
 	Media   Interface = "unicast media"
 	MB2U    Interface = "MB2-U"

@@ -1,6 +1,7 @@
 package fault
 
 import (
+	"bytes"
 	"net/netip"
 	"slices"
 
@@ -8,11 +9,13 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/mbmslab/mbmslab/internal/edge"
+	"github.com/mbmslab/mbmslab/internal/lab"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/trace"
 	"github.com/mbmslab/mbmslab/internal/wire/mb2c"
 	"github.com/mbmslab/mbmslab/internal/wire/mb2u"
 	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
+	"github.com/mbmslab/mbmslab/internal/wire/mcxml"
 	"github.com/mbmslab/mbmslab/internal/wire/mediactl"
 	"github.com/mbmslab/mbmslab/internal/wire/sdp"
 )
@@ -52,10 +55,12 @@ func (s sending) payload() []byte {
 	return s.Bytes
 }
 
-// streamsOf returns what a client offered.
-func (s sending) streamsOf(client edge.Role) (streams sdp.Streams) {
-	for _, invite := range s.trace.All(trace.Request(sip.INVITE).From(client)) {
-		streams, _ = invite.Body().Streams(mc.MCPTT)
+// streamsOf returns what a role last offered or answered in a session with another.
+func (s sending) streamsOf(role, with edge.Role) (streams sdp.Streams) {
+	for _, e := range s.trace.All(trace.Message().From(role).To(with)) {
+		if e.SIP() != nil && e.SIP().CSeq().MethodName == sip.INVITE && e.Body().SDP != nil {
+			streams, _ = e.Body().Streams(mcsip.ServiceOf(e.SIP()))
+		}
 	}
 	return streams
 }
@@ -79,13 +84,23 @@ func once(n int, m trace.Match, c change) change {
 	}
 }
 
+// until leaves messages alone once the trace has an entry that matches.
+func until(m trace.Match, c change) change {
+	return func(s sending) []edge.Message {
+		if len(s.trace.All(m)) > 0 {
+			return keep(s)
+		}
+		return c(s)
+	}
+}
+
 // unicastTo sends the payload to a client's floor control or media address.
 func unicastTo(client edge.Role) change {
 	return func(s sending) []edge.Message {
 		if s.RTP != nil {
-			return []edge.Message{{Interface: edge.Media, Dst: s.streamsOf(client).Speech, Bytes: s.payload()}}
+			return []edge.Message{{Interface: edge.Media, Dst: s.streamsOf(client, s.From).RTP[mc.Audio].Addr, Bytes: s.payload()}}
 		}
-		return []edge.Message{{Interface: edge.Control, Dst: s.streamsOf(client).Control, Bytes: s.payload()}}
+		return []edge.Message{{Interface: edge.Control, Dst: s.streamsOf(client, s.From).Control, Bytes: s.payload()}}
 	}
 }
 
@@ -114,9 +129,13 @@ func field(f mediactl.Field) change {
 
 func subchannel(edit func(*mediactl.Subchannel)) change {
 	return control(func(m mediactl.Message) mediactl.Message {
-		channel, _ := mediactl.MBMSSubchannel.In(m)
+		field := mediactl.MBMSSubchannel
+		if m.Type == mediactl.VideoMapGroupToBearer {
+			field = mediactl.VideoSubchannel
+		}
+		channel, _ := field.In(m)
 		edit(&channel)
-		return m.With(mediactl.MBMSSubchannel.Of(channel))
+		return m.With(field.Of(channel))
 	})
 }
 
@@ -138,9 +157,11 @@ func media(edit func(*rtp.Packet)) change {
 
 func sipMessage(edit func(sip.Message, *mcsip.Body)) change {
 	return func(s sending) []edge.Message {
-		msg, body := s.SIP(), s.Body()
+		own := s.trace.Preview(s.Message)[0] // a copy, since both may use the message again
+		msg, body := own.SIP(), own.Body()
+		service := mcsip.ServiceOf(msg)
 		edit(msg, &body)
-		body.Attach(mc.MCPTT, msg)
+		body.Attach(service, msg)
 		return s.with([]byte(msg.String()))
 	}
 }
@@ -160,4 +181,82 @@ func diameter(edit func(*mb2c.Message)) change {
 		edit(s.MB2C)
 		return s.with(must(s.MB2C.Encode()))
 	}
+}
+
+func binding(edit func(*mcxml.Coordination)) change {
+	return sipBody(func(b *mcsip.Body) { edit(b.Coordination) })
+}
+
+func listening(edit func(*mcxml.ListeningStatus)) change {
+	return sipBody(func(b *mcsip.Body) { edit(b.Usage.Listening) })
+}
+
+func announces(edit func(*mcxml.Announcement)) change {
+	return sipBody(func(b *mcsip.Body) { edit(&b.Usage.Announcements[0]) })
+}
+
+// asserts replaces the identity to which reports go.
+func asserts(role edge.Role) change {
+	return sipMessage(func(msg sip.Message, _ *mcsip.Body) {
+		uri, _ := mcsip.ParseURI(lab.PSI(role))
+		mcsip.Assert(msg.(*sip.Request), uri)
+	})
+}
+
+func httpBody(old, replacement string) change {
+	return func(s sending) []edge.Message {
+		m := *s.HTTP
+		m.Body = bytes.ReplaceAll(m.Body, []byte(old), []byte(replacement))
+		return s.with(must(m.Encode(s.Dst)))
+	}
+}
+
+// toServersAudioPort misdirects a client's control message.
+func toServersAudioPort(s sending) []edge.Message {
+	m := s.Message
+	m.Dst = s.streamsOf(s.To, s.From).RTP[mc.Audio].Addr
+	return []edge.Message{m}
+}
+
+// replay sends the role's first message that matches again, changed.
+func replay(earlier trace.Match, c change) change {
+	return func(s sending) []edge.Message {
+		found := s.trace.All(earlier.From(s.From))
+		if len(found) == 0 {
+			return nil
+		}
+		entries := s.trace.Preview(found[0].Message)
+		return c(sending{entries[0], entries, s.trace})
+	}
+}
+
+// then applies the second change to what the first gives.
+func then(first, second change) change {
+	return func(s sending) (messages []edge.Message) {
+		for _, m := range first(s) {
+			entries := s.trace.Preview(m)
+			messages = append(messages, second(sending{entries[0], entries, s.trace})...)
+		}
+		return messages
+	}
+}
+
+// renders is a fault in a client's rendering, from when the trace has n entries that match.
+func renders(step, name, description string, n int, from trace.Match, edit func(mc.Indication) []mc.Indication) Fault {
+	return Fault{Name: name, Description: description, Step: step, role: client2, show: func(i mc.Indication, t *trace.Trace) []mc.Indication {
+		if i.Kind != mc.MediaRendered || len(t.All(from)) < n {
+			return []mc.Indication{i}
+		}
+		return edit(i)
+	}}
+}
+
+func twice(i mc.Indication) []mc.Indication { return []mc.Indication{i, i} }
+
+// inPart loses about a quarter, by their content.
+func inPart(i mc.Indication) []mc.Indication {
+	if i.Payload[len(i.Payload)/2]%4 == 0 {
+		return nil
+	}
+	return []mc.Indication{i}
 }

@@ -6,10 +6,10 @@ package fault
 import (
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/lab"
+	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/trace"
 )
 
@@ -22,6 +22,8 @@ type Fault struct {
 	role   edge.Role
 	match  trace.Match
 	change change
+	// show, in place of change, is for a fault in what a client tells its user.
+	show func(mc.Indication, *trace.Trace) []mc.Indication
 }
 
 // change returns what is sent in place of a datagram or stream message.
@@ -36,6 +38,10 @@ type sending struct {
 
 // Seed plants the fault in a lab that has not started.
 func (f Fault) Seed(l *lab.Lab) {
+	if f.show != nil {
+		l.FilterIndications(f.role, func(i mc.Indication) []mc.Indication { return f.show(i, l.Trace) })
+		return
+	}
 	l.Host(f.role).AddFilter(func(m edge.Message) []edge.Message {
 		entries := l.Trace.Preview(m)
 		if i := slices.IndexFunc(entries, f.match.Matches); i >= 0 {
@@ -46,7 +52,23 @@ func (f Fault) Seed(l *lab.Lab) {
 }
 
 // All returns every fault.
-func All() []Fault { return mcpttConnect() }
+func All() []Fault {
+	return slices.Concat(
+		of("mcptt-connect", mcpttConnect()), of("mcvideo-connect", mcvideoConnect()), of("shared-bearer", sharedBearer()),
+		of("shared-call", sharedCall()), of("controlling-role", controllingRole()), of("mbsfn-continuity", mbsfnContinuity()))
+}
+
+func of(procedure string, faults []Fault) []Fault {
+	for i := range faults {
+		faults[i].Step = procedure + "/" + faults[i].Step
+	}
+	return faults
+}
+
+// sends is a fault in the messages that match.
+func sends(step, name, description string, role edge.Role, match trace.Match, c change) Fault {
+	return Fault{Name: name, Description: description, Step: step, role: role, match: match, change: c}
+}
 
 // CaughtBy returns the faults that a step must catch.
 func CaughtBy(step string) []Fault {
@@ -55,12 +77,9 @@ func CaughtBy(step string) []Fault {
 
 // Named returns one fault.
 func Named(name string) (Fault, error) {
-	var names []string
-	for _, f := range All() {
-		if f.Name == name {
-			return f, nil
-		}
-		names = append(names, f.Name)
+	all := All()
+	if i := slices.IndexFunc(all, func(f Fault) bool { return f.Name == name }); i >= 0 {
+		return all[i], nil
 	}
-	return Fault{}, fmt.Errorf("there is no fault %q; there are: %s", name, strings.Join(names, ", "))
+	return Fault{}, fmt.Errorf("there is no fault %q; docs/checks.md lists them, map-wrong-tmgi for one", name)
 }

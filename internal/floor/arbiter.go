@@ -17,7 +17,7 @@ const maxQueue = mediactl.NotQueued - 1
 // Member is a participant as the arbiter knows it.
 type Member struct {
 	ID          string
-	SSRC        uint32 // what it must send its media as
+	SSRC        [mc.Media]uint32 // what it must send its media as
 	MaxPriority uint8
 	Queueing    bool
 	ReceiveOnly bool
@@ -27,6 +27,8 @@ type Member struct {
 type Send struct {
 	To      *Member
 	Message mediactl.Message
+	// PreferBearer sends it on the subchannel if To listens there.
+	PreferBearer bool
 }
 
 type request struct {
@@ -63,6 +65,9 @@ func NewArbiter(now time.Time, ssrc uint32, timers mc.Timers, preemptive uint8) 
 // Holder returns the member whose media is passed on, or nil.
 func (a *Arbiter) Holder() *Member { return a.holder.member }
 
+// Receives reports whether a member is to get the media, which with a floor all are.
+func (a *Arbiter) Receives(*Member) bool { return true }
+
 // Inactive reports whether the floor has been idle for T4.
 func (a *Arbiter) Inactive() bool { return a.inactive }
 
@@ -88,7 +93,7 @@ func (a *Arbiter) Leave(now time.Time, m *Member) []Send {
 // Receive handles a member's message.
 func (a *Arbiter) Receive(now time.Time, from *Member, m mediactl.Message) []Send {
 	if m.AckRequired {
-		a.out = append(a.out, Send{from, mediactl.Ack(m, a.ssrc, mediactl.FromControlling)})
+		a.out = append(a.out, Send{To: from, Message: mediactl.Ack(m, a.ssrc, mediactl.FromControlling)})
 	}
 	switch m.Type {
 	case mediactl.FloorRequest:
@@ -190,7 +195,7 @@ func (a *Arbiter) revoke(now time.Time, cause mediactl.Cause) {
 
 func (a *Arbiter) send(to *Member, t mediactl.Type, fields ...mediactl.Field) {
 	indicator := mediactl.FloorIndicator.Of(mediactl.NormalCall | mediactl.QueueingSupported)
-	a.out = append(a.out, Send{to, mediactl.New(t, a.ssrc, append(fields, indicator)...)})
+	a.out = append(a.out, Send{To: to, Message: mediactl.New(t, a.ssrc, append(fields, indicator)...)})
 }
 
 func (a *Arbiter) flush() []Send {
@@ -204,7 +209,7 @@ func (a *Arbiter) announce(to *Member) {
 	a.sequence++
 	number := mediactl.SequenceNumber.Of(a.sequence)
 	if h := a.holder.member; h != nil {
-		a.send(to, mediactl.FloorTaken, mediactl.GrantedParty.Of(h.ID), mediactl.PermissionToRequest.Of(1), number, mediactl.GrantedSSRC.Of(h.SSRC))
+		a.send(to, mediactl.FloorTaken, mediactl.GrantedParty.Of(h.ID), mediactl.PermissionToRequest.Of(1), number, mediactl.GrantedSSRC.Of(h.SSRC[mc.Audio]))
 	} else {
 		a.send(to, mediactl.FloorIdle, number)
 	}
@@ -217,7 +222,7 @@ func (a *Arbiter) sendGranted(now time.Time) {
 	}
 	seconds := uint16(min(max(math.Ceil(left.Seconds()), 1), math.MaxUint16))
 	h := a.holder
-	a.send(h.member, mediactl.FloorGranted, mediactl.Duration.Of(seconds), mediactl.GrantedSSRC.Of(h.member.SSRC), mediactl.Priority.Of(h.priority))
+	a.send(h.member, mediactl.FloorGranted, mediactl.Duration.Of(seconds), mediactl.GrantedSSRC.Of(h.member.SSRC[mc.Audio]), mediactl.Priority.Of(h.priority))
 }
 
 func (a *Arbiter) sendRevoke() {

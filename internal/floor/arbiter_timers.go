@@ -18,14 +18,14 @@ func (a *Arbiter) Deadline(now time.Time) time.Time {
 	case a.holder.member == nil && a.inactive:
 		return a.repeatAt
 	case a.holder.member == nil:
-		return earliest(a.repeatAt, a.since.Add(a.timers.Inactivity))
+		return Earliest(a.repeatAt, a.since.Add(a.timers.Inactivity))
 	case a.revoked != 0:
-		return earliest(a.repeatAt, a.graceEnds)
+		return Earliest(a.repeatAt, a.graceEnds)
 	case a.firstMedia.IsZero():
 		// T2 may have started unseen at any time since the last Tick.
-		return earliest(a.repeatAt, a.endOfRTP(), now.Add(a.timers.StopTalking/2))
+		return Earliest(a.repeatAt, a.endOfRTP(), now.Add(a.timers.StopTalking/2))
 	}
-	return earliest(a.endOfRTP(), a.firstMedia.Add(a.timers.StopTalking))
+	return Earliest(a.endOfRTP(), a.firstMedia.Add(a.timers.StopTalking))
 }
 
 // Tick handles the timers that have run out.
@@ -71,7 +71,8 @@ func (a *Arbiter) repeat(now time.Time, interval time.Duration) bool {
 
 func due(now, at time.Time) bool { return !at.IsZero() && !now.Before(at) }
 
-func earliest(times ...time.Time) (first time.Time) {
+// Earliest returns the first of the times that are not zero.
+func Earliest(times ...time.Time) (first time.Time) {
 	for _, t := range times {
 		if first.IsZero() || !t.IsZero() && t.Before(first) {
 			first = t

@@ -57,7 +57,10 @@ func NewParticipant(user string, ssrc uint32, timers mc.Timers) *Participant {
 func (p *Participant) MayTalk() bool { return p.state == hasPermission }
 
 // MediaSSRC returns the source that the user's media is sent as.
-func (p *Participant) MediaSSRC() uint32 { return p.mediaSSRC }
+func (p *Participant) MediaSSRC(mc.Medium) uint32 { return p.mediaSSRC }
+
+// Renders reports whether media is to be played, which with a floor it always is.
+func (p *Participant) Renders() bool { return true }
 
 // Press asks for the floor.
 func (p *Participant) Press(now time.Time, priority uint8) Output {
@@ -99,7 +102,7 @@ func (p *Participant) Receive(now time.Time, m mediactl.Message, onSubchannel bo
 		}
 		p.settle(hasPermission)
 		p.talker, p.talkEnds, p.staleUntil = "", time.Time{}, now.Add(p.timers.RequestRepeat)
-		p.indicate(mc.Indication{Kind: mc.FloorGranted, SSRC: p.mediaSSRC})
+		p.indicate(mc.Indication{Kind: mc.FloorGranted})
 	case m.Type == mediactl.FloorGranted && p.state == noPermission:
 		p.begin(now, pendingRelease, mediactl.FloorRelease) // the user has stopped waiting
 	case m.Type == mediactl.FloorDeny && waiting:
@@ -144,10 +147,12 @@ func (p *Participant) announced(now time.Time, m mediactl.Message, onSubchannel 
 // since a server may count the subchannel apart.
 func (p *Participant) isNews(m mediactl.Message) bool {
 	number, ok := mediactl.SequenceNumber.In(m)
-	if ok && p.numbered && m.SSRC == p.numberSource && int16(number-p.number) <= 0 {
+	if !ok {
+		return true
+	} else if p.numbered && m.SSRC == p.numberSource && int16(number-p.number) <= 0 {
 		return false
 	}
-	p.numbered, p.numberSource, p.number = ok, m.SSRC, number
+	p.numbered, p.numberSource, p.number = true, m.SSRC, number
 	return true
 }
 
@@ -164,7 +169,7 @@ func (p *Participant) Media(now time.Time) {
 }
 
 // Deadline returns when to call Tick, or zero if no timer runs.
-func (p *Participant) Deadline() time.Time { return earliest(p.repeatAt, p.talkEnds) }
+func (p *Participant) Deadline() time.Time { return Earliest(p.repeatAt, p.talkEnds) }
 
 // Tick handles the timers that have run out.
 func (p *Participant) Tick(now time.Time) Output {

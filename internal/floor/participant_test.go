@@ -50,8 +50,8 @@ func TestALateIdleDoesNotEndOurGrant(t *testing.T) {
 	wantOutput(t, p.Receive(epoch, granted, false), "send:ack granted")
 	wantOutput(t, p.Receive(epoch, idle(1), true), "")
 	wantOutput(t, p.Receive(epoch, taken("me", 2), true), "")
-	if !p.MayTalk() || p.MediaSSRC() != 9 {
-		t.Fatalf("may talk: %v, as SSRC %d", p.MayTalk(), p.MediaSSRC())
+	if !p.MayTalk() || p.MediaSSRC(mc.Audio) != 9 {
+		t.Fatalf("may talk: %v, as SSRC %d", p.MayTalk(), p.MediaSSRC(mc.Audio))
 	}
 	if wantOutput(t, p.Receive(epoch, idle(3), true), "idle"); p.MayTalk() {
 		t.Fatal("an Idle after our own Taken left us the floor")

@@ -5,8 +5,10 @@ import (
 	"context"
 	"math"
 	"net/netip"
+	"slices"
 
 	"github.com/mbmslab/mbmslab/fakes/bmsc"
+	"github.com/mbmslab/mbmslab/fakes/location"
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/reference/client"
@@ -28,27 +30,43 @@ func (l *Lab) startBMSC() error {
 	return nil
 }
 
-func (l *Lab) serverOf(c Client) edge.Role { return cmp.Or(c.Server, l.Plan.Servers[0].Role) }
+func (l *Lab) startLocation() error {
+	s, err := location.Start(location.Config{PSI: PSI(Location), Host: l.Host(Location)})
+	if err != nil {
+		return err
+	}
+	l.addrs[Location], l.locationHTTP, l.closers = s.Addr(), s.HTTPAddr(), append(l.closers, s.Close)
+	return nil
+}
 
-// ServerConfig returns what the plan's server with this index must be provisioned with.
+// ServerConfig returns what the plan's server with this index must be provisioned with, but for its peers.
 func (l *Lab) ServerConfig(index int) server.Config {
 	s := l.Plan.Servers[index]
-	config := server.Config{PSI: PSI(s.Role), Timers: l.Plan.Timers, MBMS: server.MBMS{
-		BMSC: l.addrs[BMSC], OriginHost: string(s.Role) + "." + realm, OriginRealm: realm,
-		Threshold: s.Threshold, Subchannels: s.Subchannels, DeferMap: s.DeferMap,
-		Addresses: netip.PrefixFrom(netip.AddrFrom4([4]byte{239, byte(index + 1)}), 16),
-	}}
+	config := server.Config{Service: s.Service, PSI: PSI(s.Role), Timers: l.Plan.Timers, MBMS: s.MBMS, Video: s.Video}
+	m := &config.MBMS
+	m.OriginHost, m.OriginRealm, m.LocationServer = string(s.Role)+"."+realm, realm, l.locationHTTP
+	m.Addresses = netip.PrefixFrom(netip.AddrFrom4([4]byte{239, byte(index + 1)}), 16)
+	if !s.NoBMSC {
+		m.BMSC = l.addrs[BMSC]
+	}
 	served := map[edge.Role]bool{}
 	for _, c := range l.Plan.Clients {
-		if served[c.Role] = l.serverOf(c) == s.Role; served[c.Role] {
+		if served[c.Role] = l.Plan.serverOf(c).Role == s.Role; served[c.Role] {
 			config.Users = append(config.Users, mc.User{ID: UserID(c.Role), PublicIdentity: PublicIdentity(c.Role), MaxPriority: c.MaxPriority})
 		}
 	}
 	for _, g := range l.Plan.Groups {
-		group := mc.Group{ID: g.ID, Type: g.Type, PreemptivePriority: g.PreemptivePriority}
+		group := mc.Group{ID: g.ID, Type: g.Type, PreemptivePriority: g.PreemptivePriority, EndsWithCaller: g.EndsWithCaller, ControllerArranges: g.ControllerArranges}
+		if controller := cmp.Or(g.Controller, l.Plan.Servers[0].Role); controller != s.Role {
+			group.Controller = PSI(controller)
+		} else if g.ReportTo != "" {
+			group.ReportTo = PSI(g.ReportTo)
+		}
 		for _, member := range g.Members {
 			if served[member] {
 				group.Members = append(group.Members, UserID(member))
+			} else if group.Controller == "" {
+				group.RemoteMembers = append(group.RemoteMembers, UserID(member))
 			}
 		}
 		config.Groups = append(config.Groups, group)
@@ -63,7 +81,31 @@ func (l *Lab) startServer(ctx context.Context, index int) error {
 	if err != nil {
 		return err
 	}
-	l.addrs[role], l.closers = s.Addr(), append(l.closers, s.Close)
+	l.addrs[role], l.servers[role], l.closers = s.Addr(), s, append(l.closers, s.Close)
+	return nil
+}
+
+// introduce makes peers of the servers, whose addresses are known only once all have started.
+func (l *Lab) introduce() error {
+	var roles []edge.Role
+	for _, s := range l.Plan.Servers {
+		roles = append(roles, s.Role)
+	}
+	if l.Plan.Probe {
+		roles = append(roles, Probe)
+	}
+	for role, s := range l.servers {
+		plan := l.Plan.Server(role)
+		for _, other := range roles {
+			if other == role {
+				continue
+			}
+			peer := server.Peer{PSI: PSI(other), Addr: l.addrs[other], ControlsBearers: slices.Contains(plan.Controllers, other), Authorized: slices.Contains(plan.Authorized, other)}
+			if err := s.AddPeer(peer); err != nil {
+				return err
+			}
+		}
+	}
 	return nil
 }
 
@@ -74,11 +116,13 @@ func (l *Lab) startClient(c Client) (err error) {
 		}
 	}
 	if c.Indicate == nil {
-		c.Indicate = func(i mc.Indication) { l.Trace.Indicated(c.Role, i) }
+		c.Indicate = func(i mc.Indication) { l.indicate(c.Role, i) }
 	}
+	home := l.Plan.serverOf(c)
 	started, err := client.Start(client.Config{
-		User: UserID(c.Role), PublicIdentity: PublicIdentity(c.Role), PSI: PSI(l.serverOf(c)), Server: l.addrs[l.serverOf(c)],
-		TCP: c.TCP, Queueing: c.Queueing, MaxPriority: c.MaxPriority, Timers: l.Plan.Timers,
+		Service: home.Service, User: UserID(c.Role), PublicIdentity: PublicIdentity(c.Role), PSI: PSI(home.Role), Server: l.addrs[home.Role],
+		TCP: c.TCP, Queueing: c.Queueing, MaxPriority: c.MaxPriority, Timers: l.Plan.Timers, Readings: home.Video.Readings,
+		LocationPSI: PSI(Location), LocationServer: l.addrs[Location],
 		Modem: c.Modem, Media: c.Media, Indicate: c.Indicate, Host: l.Host(c.Role),
 	})
 	if err != nil {

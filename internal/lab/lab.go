@@ -7,14 +7,16 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
-	"sync"
 	"sync/atomic"
 
 	"github.com/mbmslab/mbmslab/fakes/radio"
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/mbms"
+	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/netns"
+	"github.com/mbmslab/mbmslab/internal/sipua"
 	"github.com/mbmslab/mbmslab/internal/trace"
+	"github.com/mbmslab/mbmslab/reference/server"
 )
 
 // Lab is a set of roles.
@@ -30,7 +32,12 @@ type Lab struct {
 	addrs     map[edge.Role]netip.AddrPort
 	clients   map[edge.Role]Controls
 	modems    map[edge.Role]Modem
+	servers   map[edge.Role]*server.Server
 	closers   []func()
+
+	locationHTTP netip.AddrPort
+	probe        *sipua.Agent
+	shown        map[edge.Role]func(mc.Indication) []mc.Indication
 }
 
 // Modem is a UE's MBMS receiver.
@@ -47,6 +54,7 @@ func New(plan Plan) *Lab {
 	return &Lab{
 		Trace: trace.New(), Plan: plan, number: (labs.Add(1)-1)%254 + 1, multicast: multicast, radio: radio.New(radio.Config{Multicast: multicast}),
 		hosts: map[edge.Role]*edge.Host{}, addrs: map[edge.Role]netip.AddrPort{}, clients: map[edge.Role]Controls{}, modems: map[edge.Role]Modem{},
+		servers: map[edge.Role]*server.Server{}, shown: map[edge.Role]func(mc.Indication) []mc.Indication{},
 	}
 }
 
@@ -70,10 +78,23 @@ func (l *Lab) Start(ctx context.Context) error {
 	if err := l.start(ctx, BMSC, l.startBMSC); err != nil {
 		return err
 	}
+	if l.Plan.Location {
+		if err := l.start(ctx, Location, l.startLocation); err != nil {
+			return err
+		}
+	}
+	if l.Plan.Probe {
+		if err := l.start(ctx, Probe, l.startProbe); err != nil {
+			return err
+		}
+	}
 	for i, s := range l.Plan.Servers {
 		if err := l.start(ctx, s.Role, func() error { return l.startServer(ctx, i) }); err != nil {
 			return err
 		}
+	}
+	if err := l.introduce(); err != nil {
+		return err
 	}
 	for _, c := range l.Plan.Clients {
 		if err := l.start(ctx, c.Role, func() error { return l.startClient(c) }); err != nil {
@@ -119,37 +140,6 @@ func (l *Lab) NewModem(role edge.Role, cell mbms.Cell, meter func([][]byte)) (Mo
 
 // Addr returns where a server takes SIP, or the BM-SC MB2-C.
 func (l *Lab) Addr(role edge.Role) netip.AddrPort { return l.addrs[role] }
-
-// Client returns a client's controls.
-func (l *Lab) Client(role edge.Role) Controls { return l.clients[role] }
-
-// Move puts a client in another cell.
-func (l *Lab) Move(client edge.Role, to mbms.Cell) { l.modems[client].Move(to) }
-
-// Hold keeps back what role sends that matches, as a slow link would, until release is called.
-func (l *Lab) Hold(role edge.Role, match trace.Match) (release func()) {
-	var mu sync.Mutex
-	var held []edge.Message
-	var released bool
-	host := l.Host(role)
-	host.AddFilter(func(m edge.Message) []edge.Message {
-		mu.Lock()
-		defer mu.Unlock()
-		if released || !slices.ContainsFunc(l.Trace.Preview(m), match.Matches) {
-			return []edge.Message{m}
-		}
-		held = append(held, m)
-		return nil
-	})
-	return func() {
-		mu.Lock()
-		defer mu.Unlock()
-		for _, m := range held {
-			host.Emit(m)
-		}
-		held, released = nil, true
-	}
-}
 
 // Close stops the roles in the reverse of their starting order. The trace stays readable.
 func (l *Lab) Close() {

@@ -1,17 +1,25 @@
 package lab
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/mbms"
 	"github.com/mbmslab/mbmslab/internal/mc"
+	"github.com/mbmslab/mbmslab/reference/server"
 )
 
-// BMSC is the role of the one BM-SC.
-const BMSC edge.Role = "bmsc"
+// The roles of which a lab has at most one.
+const (
+	BMSC     edge.Role = "bmsc"
+	Location edge.Role = "location"
+	// Probe is a peer of every server, with which a spec makes requests of its own.
+	Probe edge.Role = "probe"
+)
 
 // Plan says who takes part in a run.
 type Plan struct {
@@ -21,6 +29,8 @@ type Plan struct {
 	// Areas are the BM-SC's. Each has the capacity for any bearer.
 	Areas  []mbms.ServiceArea
 	Timers mc.Timers
+	// Location adds the location management server, and Probe the probe.
+	Location, Probe bool
 	// External lists the roles that the lab does not play.
 	External map[edge.Role]External
 
@@ -28,12 +38,35 @@ type Plan struct {
 	NoOffload bool
 }
 
-// Server is an MC service server.
+// Server is an MC service server. All servers of a plan are each other's peers.
 type Server struct {
-	Role        edge.Role
-	Threshold   int // zero is the server's default, as for Subchannels
-	Subchannels int
-	DeferMap    bool
+	Role    edge.Role
+	Service mc.Service // empty is MCPTT
+	NoBMSC  bool
+	// Controllers are asked for bearers. Authorized may announce to its users.
+	Controllers, Authorized []edge.Role
+	MBMS                    MBMS // the lab fills in the addresses
+	Video                   Video
+}
+
+// How a server is provisioned.
+type (
+	MBMS  = server.MBMS
+	Video = server.Video
+)
+
+// ServerOf returns the server of a client.
+func (p *Plan) ServerOf(client edge.Role) Server {
+	return p.serverOf(p.Clients[slices.IndexFunc(p.Clients, func(c Client) bool { return c.Role == client })])
+}
+
+func (p *Plan) serverOf(c Client) Server { return p.Server(cmp.Or(c.Server, p.Servers[0].Role)) }
+
+// Server returns the server with a role, with its service filled in.
+func (p *Plan) Server(role edge.Role) Server {
+	s := p.Servers[slices.IndexFunc(p.Servers, func(s Server) bool { return s.Role == role })]
+	s.Service = cmp.Or(s.Service, mc.MCPTT)
+	return s
 }
 
 // Client is a user with one client.
@@ -58,6 +91,10 @@ type Group struct {
 	Type               mc.SessionType
 	Members            []edge.Role
 	PreemptivePriority uint8
+	Controller         edge.Role // empty is the first server
+	// These are as in mc.Group.
+	EndsWithCaller, ControllerArranges bool
+	ReportTo                           edge.Role
 }
 
 // External is called when a role's turn to start has come: the BM-SC, then the
@@ -77,10 +114,13 @@ type Controls interface {
 	Affiliate(ctx context.Context, groups ...string) error
 	PreEstablish(context.Context) error
 	JoinChat(ctx context.Context, group string) error
+	JoinInEmergency(ctx context.Context, group string) error
 	CallGroup(ctx context.Context, group string) error
 	Leave(ctx context.Context, group string) error
 	PressToTalk(group string, priority uint8) error
 	Speak(group string, payload []byte) error
+	SendPicture(group string, picture []byte) error
+	AcceptVideo(group string) error
 	Release(group string) error
 }
 

@@ -10,8 +10,8 @@ import (
 // ServiceArea is an MBMS service area identity (TS 23.003 15.3).
 type ServiceArea uint16
 
-// QCIVoice is the QoS class of mission-critical push-to-talk voice (TS 23.203 6.1.7).
-const QCIVoice = 65
+// BestQuality is the top of the reception quality scale, which starts at 0.
+const BestQuality = 5
 
 // PLMN is a network's MCC and MNC in the nibble order of TS 24.008 10.5.6.13.
 // The zero value means that none was given.

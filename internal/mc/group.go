@@ -25,4 +25,16 @@ type Group struct {
 	// PreemptivePriority is the lowest floor priority that takes the floor from
 	// a talker below it. Zero turns pre-emption off.
 	PreemptivePriority uint8
+	// EndsWithCaller ends a pre-arranged call when the user who started it leaves.
+	EndsWithCaller bool
+
+	// Controller is the PSI of the server that controls the group, if that is another.
+	Controller string
+	// RemoteMembers are served by other servers. Only the controlling server lists them.
+	RemoteMembers []string
+	// ControllerArranges makes the controlling server arrange multicast for all
+	// members. Otherwise each participating server does so for its own.
+	ControllerArranges bool
+	// ReportTo is the PSI of a peer that gets the listening reports, with ControllerArranges.
+	ReportTo string
 }

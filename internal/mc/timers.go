@@ -5,7 +5,8 @@ import (
 	"time"
 )
 
-// Timers are those of TS 24.380 clause 11. A zero field takes its default.
+// Timers are those of TS 24.380 clause 11, which MCVideo has under other
+// numbers, and a few that no specification names. A zero field takes its default.
 type Timers struct {
 	EndOfRTP      time.Duration // T1 in the server, T103 in the client
 	StopTalking   time.Duration // T2
@@ -19,6 +20,10 @@ type Timers struct {
 	GrantedRepeat time.Duration // T20
 	ConnectRepeat time.Duration // T55 and T56
 	RequestRepeat time.Duration // T100, T101 and T104
+
+	Lease   time.Duration // of capacity on another server's bearer
+	Retry   time.Duration // after a refusal, and between two looks at a congested bearer or at a user's location
+	Playout time.Duration // how long a client holds media back for a packet that is missing
 }
 
 // Repeats is how often a repeated message is sent in all: C7, C17, C20, C55,
@@ -40,5 +45,8 @@ func (t Timers) WithDefaults() Timers {
 		GrantedRepeat: cmp.Or(t.GrantedRepeat, time.Second),
 		ConnectRepeat: cmp.Or(t.ConnectRepeat, time.Second),
 		RequestRepeat: cmp.Or(t.RequestRepeat, time.Second),
+		Lease:         cmp.Or(t.Lease, 30*time.Second),
+		Retry:         cmp.Or(t.Retry, 2*time.Second),
+		Playout:       cmp.Or(t.Playout, 100*time.Millisecond),
 	}
 }

@@ -5,6 +5,7 @@ package relay
 import (
 	"encoding/binary"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -26,13 +27,15 @@ type Output struct {
 	To          netip.AddrPort
 	PayloadType uint8
 	Wrap        *mb2u.Template // nil for unicast
+	Via         *Inlet         // the socket to send from, if not the relay's own
 }
 
-// Relay serves all calls from one port, so that a batch can hold packets of many.
+// Relay carries one medium. It serves all calls from one port, so that a batch can hold packets of many.
 type Relay struct {
 	// mu is held for a whole batch: once a route has changed, no packet goes the old way.
 	mu              sync.Mutex
 	unicast, bearer *edge.Writer
+	used            []*Inlet                  // that have packets to flush
 	routes          map[uint32]*Route         // by SSRC
 	silent          map[netip.AddrPort]*Route // by source: routes that have had no packet
 }
@@ -99,10 +102,10 @@ func (r *Relay) forward(batch udp.Batch) {
 	defer r.mu.Unlock()
 	now := time.Now()
 	for packet, from := range batch.Packets {
-		if len(packet) < rtpHeaderLen || packet[0]>>6 != rtpVersion || mediactl.IsRTCP(packet) {
+		ssrc, ok := sourceOf(packet)
+		if !ok {
 			continue
 		}
-		ssrc := binary.BigEndian.Uint32(packet[ssrcOffset:])
 		route := r.routes[ssrc]
 		if route == nil {
 			route = r.silent[from]
@@ -119,14 +122,33 @@ func (r *Relay) forward(batch udp.Batch) {
 			r.copy(packet, &route.outputs[i])
 		}
 	}
+	r.flush()
+}
+
+func sourceOf(packet []byte) (ssrc uint32, isRTP bool) {
+	if len(packet) < rtpHeaderLen || packet[0]>>6 != rtpVersion || mediactl.IsRTCP(packet) {
+		return 0, false
+	}
+	return binary.BigEndian.Uint32(packet[ssrcOffset:]), true
+}
+
+func (r *Relay) flush() {
 	r.bearer.Flush()
 	r.unicast.Flush()
+	for _, in := range r.used {
+		in.writer.Flush()
+	}
+	r.used = r.used[:0]
 }
 
 func (r *Relay) copy(packet []byte, out *Output) {
 	writer, offset := r.unicast, 0
 	if out.Wrap != nil {
 		writer, offset = r.bearer, out.Wrap.Len()
+	} else if out.Via != nil {
+		if writer = out.Via.writer; !slices.Contains(r.used, out.Via) {
+			r.used = append(r.used, out.Via)
+		}
 	}
 	b := writer.Next(out.To, offset+len(packet))
 	copy(b[offset:], packet)

@@ -34,10 +34,25 @@ var layouts = map[mediactl.Type]layout{
 	mediactl.Acknowledgement:        {always: []field{mediactl.ReasonCode}},
 	mediactl.MapGroupToBearer:       {always: []field{mediactl.GroupID, mediactl.TMGI, mediactl.MBMSSubchannel}},
 	mediactl.UnmapGroupToBearer:     {always: []field{mediactl.GroupID}},
+
+	// The sources do not establish which fields of transmission control are mandatory.
+	mediactl.TransmissionRequest:      {may: []field{mediactl.Priority, mediactl.FloorIndicator}},
+	mediactl.TransmissionGranted:      {usually: []field{mediactl.Priority, mediactl.GrantedSSRC, mediactl.VideoSSRC}, may: []field{mediactl.Duration}},
+	mediactl.TransmissionRejected:     {usually: []field{mediactl.RejectCause}},
+	mediactl.TransmissionRevoked:      {usually: []field{mediactl.RejectCause}},
+	mediactl.TransmissionNotification: {usually: []field{mediactl.GrantedSSRC, mediactl.VideoSSRC, mediactl.PermissionToRequest, mediactl.ReceptionMode}},
+	mediactl.ReceiveMediaRequest:      {may: []field{mediactl.GrantedSSRC, mediactl.VideoSSRC}},
+	mediactl.ReceiveMediaResponse:     {may: []field{mediactl.Result, mediactl.GrantedSSRC, mediactl.VideoSSRC}},
+	mediactl.TransmissionIdle:         {usually: []field{mediactl.SequenceNumber}},
+	mediactl.VideoMapGroupToBearer:    {always: []field{mediactl.GroupID, mediactl.VideoSubchannel}, may: []field{mediactl.TMGI}},
+	mediactl.VideoUnmapGroupToBearer:  {always: []field{mediactl.GroupID}},
 }
 
 // unicastOnly is the floor control that is meant for one participant (TS 24.380 6.4.2).
-var unicastOnly = []mediactl.Type{mediactl.FloorGranted, mediactl.FloorDeny, mediactl.FloorRevoke, mediactl.FloorQueuePositionInfo, mediactl.FloorAck}
+var unicastOnly = []mediactl.Type{
+	mediactl.FloorGranted, mediactl.FloorDeny, mediactl.FloorRevoke, mediactl.FloorQueuePositionInfo, mediactl.FloorAck,
+	mediactl.TransmissionGranted, mediactl.TransmissionRejected, mediactl.TransmissionRevoked, mediactl.QueuePositionInfo, mediactl.TransmissionControlAck,
+}
 
 func (c *checker) control(m mediactl.Message) {
 	c.must(!m.Padded, "the padding bit clear in "+m.Type.String(), "the bit set")

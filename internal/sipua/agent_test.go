@@ -1,17 +1,14 @@
 package sipua
 
 import (
-	"bufio"
 	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
 	"sync/atomic"
 	"testing"
-	"testing/iotest"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -19,7 +16,6 @@ import (
 
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
-	"github.com/mbmslab/mbmslab/internal/wire/wiretest"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -141,29 +137,4 @@ func TestCancelAndBadRequests(t *testing.T) {
 	if invite := <-pending; invite.Respond(mcsip.OK(invite.Request)) {
 		t.Error("a cancelled INVITE could still be accepted")
 	}
-}
-
-func TestSplit(t *testing.T) {
-	first, second := string(wiretest.Golden(t, "chatjoin.sip")), "BYE sip:a@x SIP/2.0\r\nl : 2\r\n\r\nhi"
-	scanner := bufio.NewScanner(iotest.OneByteReader(strings.NewReader("\r\n\r\n" + first + "\r\n" + second + "X\r\nContent-Length: -1\r\n\r\n")))
-	scanner.Split(split)
-	var got []string
-	for scanner.Scan() {
-		got = append(got, scanner.Text())
-	}
-	if !slices.Equal(got, []string{first, second}) || !errors.Is(scanner.Err(), ErrFraming) {
-		t.Errorf("got %q, %v", got, scanner.Err())
-	}
-	if _, _, err := split(bytes.Repeat([]byte("x"), maxMessageLen), false); !errors.Is(err, ErrFraming) {
-		t.Errorf("headers without end: %v", err)
-	}
-}
-
-func FuzzSplit(f *testing.F) {
-	f.Add(wiretest.Golden(f, "location.sip"))
-	f.Fuzz(func(t *testing.T, b []byte) {
-		if advance, message, _ := split(b, false); advance > len(b) || !bytes.HasSuffix(b[:advance], message) {
-			t.Fatalf("advanced %d of %d, with %q", advance, len(b), message)
-		}
-	})
 }

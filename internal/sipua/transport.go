@@ -1,55 +1,21 @@
 package sipua
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"net"
 	"net/netip"
-	"strconv"
 	"syscall"
 
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mbmslab/mbmslab/internal/edge"
+	"github.com/mbmslab/mbmslab/internal/wire/textframe"
 )
 
-const (
-	// Port is SIP's standard port.
-	Port = 5060
-
-	maxMessageLen = 65535
-)
-
-// ErrFraming says that a stream cannot be cut into SIP messages.
-var ErrFraming = errors.New("not a SIP stream")
-
-// split cuts a stream into messages by Content-Length (RFC 3261 18.3), as a bufio.SplitFunc.
-func split(b []byte, _ bool) (advance int, message []byte, err error) {
-	skipped := len(b) - len(bytes.TrimLeft(b, "\r\n")) // keep-alives
-	b = b[skipped:]
-	head, _, complete := bytes.Cut(b, []byte("\r\n\r\n"))
-	size := len(head) + 4
-	for line := range bytes.Lines(head) {
-		name, value, _ := bytes.Cut(line, []byte(":"))
-		if name = bytes.TrimSpace(name); complete && (bytes.EqualFold(name, []byte("Content-Length")) || bytes.EqualFold(name, []byte("l"))) {
-			length, err := strconv.ParseUint(string(bytes.TrimSpace(value)), 10, 16)
-			if err != nil {
-				return 0, nil, fmt.Errorf("%w: Content-Length %.20q, need 0 to %d", ErrFraming, value, maxMessageLen)
-			}
-			size += int(length)
-			break
-		}
-	}
-	switch {
-	case size > maxMessageLen:
-		return 0, nil, fmt.Errorf("%w: a message of over %d octets", ErrFraming, maxMessageLen)
-	case size > len(b):
-		return skipped, nil, nil
-	}
-	return skipped + size, b[:size], nil
-}
+// Port is SIP's standard port.
+const Port = 5060
 
 // listen opens the UDP socket and, if asked, a TCP listener on the same port.
 func (a *Agent) listen(tcp bool) (err error) {
@@ -58,7 +24,7 @@ func (a *Agent) listen(tcp bool) (err error) {
 		if a.socket, err = a.host.ListenUDP(edge.SIP, Port); err != nil || !tcp {
 			return err
 		}
-		if a.listener, err = a.host.ListenTCPAt(edge.SIP, a.socket.Addr(), split, a.serveStream); err == nil {
+		if a.listener, err = a.host.ListenTCPAt(edge.SIP, a.socket.Addr(), textframe.Split, a.serveStream); err == nil {
 			return nil
 		}
 		a.socket.Close()
@@ -106,7 +72,7 @@ func (a *Agent) connect(ctx context.Context, to edge.Endpoint) error {
 	if a.stream(to.Addr) != nil {
 		return nil
 	}
-	s, err := a.host.Dial(ctx, edge.SIP, to.Addr, split)
+	s, err := a.host.Dial(ctx, edge.SIP, to.Addr, textframe.Split)
 	if err != nil {
 		return err
 	}

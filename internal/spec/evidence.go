@@ -22,12 +22,16 @@ func evidenceOf(cited []*trace.Entry) ([]int, []reports.Evidence) {
 	return slices.Compact(frames), evidence
 }
 
+func isOwnBinding(e *trace.Entry) bool { return e.HTTP != nil || e.Body().Coordination != nil }
+
 func describe(e *trace.Entry) reports.Evidence {
 	d := reports.Evidence{Frame: e.Frame, From: string(e.From), To: string(e.To), Interface: string(e.Interface), Type: e.Name()}
 	switch {
 	case e.SIP() != nil:
 		d.Protocol = "sip"
 		describeBody(&d, e.Body())
+	case e.HTTP != nil:
+		d.Protocol = "http"
 	case e.MB2C != nil:
 		d.Protocol = "mb2c"
 		describeMB2C(&d, e.MB2C)
@@ -48,10 +52,15 @@ func describeBody(d *reports.Evidence, body mcsip.Body) {
 	} else if status := body.ListeningStatus(); status != nil && status.TMGIs != nil {
 		d.TMGI = status.TMGIs[0].String()
 	}
+	if m := body.Coordination; m != nil {
+		if d.Binding, d.Group = m.Name(), m.Group; m.TMGI != nil {
+			d.TMGI = m.TMGI.String()
+		}
+	}
 	switch info := body.Info; {
 	case info == nil:
-	case info.CallingGroup == "" && info.SessionType != "": // a client's INVITE
-		d.Group = info.RequestURI
+	case info.CallingGroup == "" && (info.SessionType != "" || info.CallingUser != ""): // on its way to the controlling server
+		d.Group, d.User = info.RequestURI, info.CallingUser
 	default:
 		d.Group, d.User = info.CallingGroup, info.RequestURI
 	}

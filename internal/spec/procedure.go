@@ -11,6 +11,7 @@ import (
 
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/lab"
+	"github.com/mbmslab/mbmslab/internal/trace"
 	"github.com/mbmslab/mbmslab/reports"
 )
 
@@ -18,6 +19,7 @@ import (
 type Procedure struct {
 	Name   string
 	Clause string
+	Note   string // what a reader of its verdicts should know about the text
 	// Define adds its steps and variants. It is called anew for each run.
 	Define func(*Script)
 }
@@ -51,8 +53,8 @@ func (s *Script) Variant(name string, judges edge.Role, title string, plan lab.P
 
 func (s *Script) add(name string, plan lab.Plan, define func(*T)) {
 	c := &Case{name: name, plan: plan}
-	c.t = &T{it: func(name string, judges edge.Role, title string, body func()) {
-		check := reports.Check{ID: s.procedure.Name + "/" + name, Clause: s.procedure.Clause, Judges: string(judges), Title: title}
+	c.t = &T{Plan: &c.plan, swept: map[edge.Role]trace.Mark{}, it: func(name string, judges edge.Role, title string, body func()) {
+		check := reports.Check{ID: s.procedure.Name + "/" + name, Clause: s.procedure.Clause, Judges: string(judges), Title: title, Note: s.procedure.Note}
 		c.steps = append(c.steps, step{check, body})
 	}}
 	define(c.t)

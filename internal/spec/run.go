@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -13,7 +14,6 @@ import (
 
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/lab"
-	"github.com/mbmslab/mbmslab/internal/trace"
 	"github.com/mbmslab/mbmslab/reports"
 )
 
@@ -80,7 +80,7 @@ func (p *Pass) describe(c *Case) {
 	ginkgo.Context(fmt.Sprintf("%04d %s", described.Add(1), c.name), ginkgo.Ordered, func() {
 		ginkgo.AfterAll(func() { p.finish(c) })
 		for i, s := range c.steps {
-			ginkgo.It(fmt.Sprintf("%s (%s): %s", s.ID, s.Judges, s.Title), ginkgo.Label(s.Judges), func(ctx ginkgo.SpecContext) { p.run(ctx, c, i) })
+			ginkgo.It(fmt.Sprintf("%s (%s): %s", s.ID, s.Judges, s.Title), ginkgo.Label(strings.Split(s.Judges, ",")...), func(ctx ginkgo.SpecContext) { p.run(ctx, c, i) })
 		}
 	})
 }
@@ -93,12 +93,14 @@ func (p *Pass) run(specCtx context.Context, c *Case, index int) {
 		ginkgo.Fail(reports.Interrupted)
 	}
 	t, s, started := c.t, c.steps[index], time.Now()
-	t.ctx, t.waits, t.judges, t.findings, t.cited = ctx, p.options.Waits, edge.Role(s.Judges), nil, nil
-	var since trace.Mark
+	t.ctx, t.waits, t.judges, t.findings, t.cited = ctx, p.options.Waits, nil, nil, nil
+	for role := range strings.SplitSeq(s.Judges, ",") {
+		t.judges = append(t.judges, edge.Role(role))
+	}
 	completed := false
 	defer func() { // also when the step stops itself
 		if t.Lab != nil {
-			t.All(trace.Message().From(t.judges).Since(since).Where("", func(e *trace.Entry) bool { return e.Err() != nil }))
+			t.sweep()
 		}
 		passed := p.record(c, index, completed, time.Since(started))
 		if completed && !passed {
@@ -107,8 +109,6 @@ func (p *Pass) run(specCtx context.Context, c *Case, index int) {
 	}()
 	if index == 0 {
 		p.start(c)
-	} else {
-		since = t.Now()
 	}
 	s.body()
 	completed = true
@@ -150,6 +150,7 @@ func (p *Pass) record(c *Case, index int, completed bool, took time.Duration) (p
 		result.Verdict, result.Reason, result.Seconds = verdict, reason, took.Seconds()
 		result.Findings = append(result.Findings, t.findings...)
 		result.Frames, result.Evidence = evidenceOf(t.cited)
+		result.OwnBinding = slices.ContainsFunc(t.cited, isOwnBinding)
 	}
 	if passed = completed && !broken && verdict != reports.Inconclusive; passed {
 		return true
@@ -163,6 +164,9 @@ func (p *Pass) record(c *Case, index int, completed bool, took time.Duration) (p
 	for _, later := range c.steps[index+1:] {
 		if r := p.result(later.ID); r != nil {
 			r.Reason = reason
+			if verdict == reports.Fail {
+				r.BlockedBy = s.ID
+			}
 		}
 	}
 	return false

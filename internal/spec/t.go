@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/onsi/ginkgo/v2"
@@ -28,17 +29,22 @@ var DefaultWaits = Waits{Message: 5 * time.Second, Quiet: 40 * time.Millisecond,
 
 // T is a case as its steps see it. Findings go to the step that is running.
 type T struct {
-	Lab *lab.Lab
+	Plan *lab.Plan
+	Lab  *lab.Lab // nil until the first step runs
 
 	it    func(name string, judges edge.Role, title string, body func())
 	waits Waits
+	swept map[edge.Role]trace.Mark // how far each role's messages have been checked for being readable
 
 	ctx      context.Context
-	judges   edge.Role
+	judges   []edge.Role
 	findings []reports.Finding
 	cited    []*trace.Entry
 	blocked  string // why the step has no verdict
 }
+
+// Both is for a step that judges two roles.
+func Both(first, second edge.Role) edge.Role { return first + "," + second }
 
 // It defines a step. Its body runs after those before it have passed.
 func (t *T) It(name string, judges edge.Role, title string, body func()) {
@@ -122,6 +128,13 @@ func (t *T) Do(what string, control func(context.Context) error) {
 	defer cancel()
 	if err := control(ctx); err != nil {
 		t.checkInterrupt()
+		// These say nothing about any role. A peer's warning may carry them as text.
+		for _, local := range []error{syscall.EMFILE, syscall.ENFILE, syscall.ENOBUFS, syscall.ENOMEM} {
+			if strings.Contains(err.Error(), local.Error()) {
+				t.blocked = "the lab ran out of resources: " + err.Error()
+				t.Stop()
+			}
+		}
 		t.Require(false, what, err.Error())
 	}
 }
@@ -153,6 +166,14 @@ func (t *T) Await(m trace.Match) *trace.Entry {
 		t.Require(false, fmt.Sprintf("%v within %v", m, t.waits.Message), "none; "+t.instead(m))
 	}
 	return e
+}
+
+// Observe is Await for a message that only has to come: the message rules are not applied to it.
+func (t *T) Observe(m trace.Match) {
+	judges := t.judges
+	t.judges = nil
+	defer func() { t.judges = judges }()
+	t.Await(m)
 }
 
 // instead words the latest different messages that came in place of m.
@@ -205,13 +226,22 @@ func (t *T) pause(d time.Duration) {
 // Now returns the present point in the trace.
 func (t *T) Now() trace.Mark { return t.Lab.Trace.Now() }
 
+// sweep cites what the judged roles have sent that cannot be read, whichever step was running then.
+func (t *T) sweep() {
+	now := t.Now()
+	for _, role := range t.judges {
+		t.All(trace.Message().From(role).Since(t.swept[role]).Where("", func(e *trace.Entry) bool { return e.Err() != nil }))
+		t.swept[role] = now
+	}
+}
+
 // cite makes e part of the step's evidence. A message of the judged role must also be well-formed.
 func (t *T) cite(e *trace.Entry) {
 	if slices.Contains(t.cited, e) {
 		return
 	}
 	t.cited = append(t.cited, e)
-	if e.From != t.judges {
+	if !slices.Contains(t.judges, e.From) {
 		return
 	}
 	for _, f := range rules.Check(e) {

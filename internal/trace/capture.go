@@ -84,7 +84,7 @@ func serialize(buf gopacket.SerializeBuffer, m edge.Message, payload []byte, sen
 	return gopacket.SerializeLayers(buf, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, ip, transport, gopacket.Payload(payload))
 }
 
-var dissectors = map[edge.Interface]string{edge.SIP: "sip", edge.MB2C: "diameter", edge.Control: "rtcp", edge.Media: "rtp", edge.MB2U: "ip", edge.M1: "gtp"}
+var dissectors = map[edge.Interface]string{edge.SIP: "sip", edge.HTTP: "http", edge.MB2C: "diameter", edge.Control: "rtcp", edge.Media: "rtp", edge.MB2U: "ip", edge.M1: "gtp"}
 
 // DecodeAs returns the values of Wireshark's -d option that the capture needs.
 func (t *Trace) DecodeAs() []string {

@@ -10,6 +10,7 @@ import (
 	"github.com/pion/rtp"
 
 	"github.com/mbmslab/mbmslab/internal/edge"
+	"github.com/mbmslab/mbmslab/internal/httpx"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/wire/gtpu"
 	"github.com/mbmslab/mbmslab/internal/wire/mb2c"
@@ -29,6 +30,7 @@ type Entry struct {
 
 	// The decoded value. Inner is set beside Control or RTP on a bearer.
 	MB2C       *mb2c.Message
+	HTTP       *httpx.Message
 	Inner      *mb2u.Packet
 	Control    *mediactl.Message
 	RTP        *rtp.Packet
@@ -52,7 +54,7 @@ func (e *Entry) decodeSIP() {
 		}
 		if e.err = err; err == nil {
 			e.sip = msg
-			e.body, e.err = mcsip.ReadBody(mc.MCPTT, msg)
+			e.body, e.err = mcsip.ReadBody(mcsip.ServiceOf(msg), msg)
 		}
 	})
 }
@@ -105,6 +107,12 @@ func decode(m edge.Message) []*Entry {
 	case edge.MB2C:
 		e.MB2C, e.err = mb2c.Decode(m.Bytes)
 		return []*Entry{e}
+	case edge.HTTP:
+		var message httpx.Message
+		if message, e.err = httpx.Decode(m.Bytes); e.err == nil {
+			e.HTTP = &message
+		}
+		return []*Entry{e}
 	case edge.MB2U, edge.M1, edge.Radio:
 		if m.Interface != edge.MB2U {
 			_, payload, _ = gtpu.Open(payload)
@@ -153,6 +161,10 @@ func (e *Entry) Name() string {
 		return string(e.Request().Method)
 	case e.Response() != nil:
 		return fmt.Sprint(e.Response().StatusCode)
+	case e.HTTP != nil && e.HTTP.Status != 0:
+		return fmt.Sprint(e.HTTP.Status)
+	case e.HTTP != nil:
+		return e.HTTP.Method
 	case e.MB2C != nil:
 		return e.MB2C.Name()
 	case e.Control != nil:
@@ -175,5 +187,9 @@ func (e *Entry) String() string {
 	} else if to == "" {
 		to = e.Dst.String()
 	}
-	return fmt.Sprintf("%s to %s on %s (frame %d)", e.Name(), to, e.Interface, e.Frame)
+	name := e.Name()
+	if m := e.Body().Coordination; m != nil {
+		name = m.Name()
+	}
+	return fmt.Sprintf("%s to %s on %s (frame %d)", name, to, e.Interface, e.Frame)
 }

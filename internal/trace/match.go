@@ -2,12 +2,15 @@ package trace
 
 import (
 	"fmt"
+	"net/http"
 	"net/netip"
+	"strings"
 
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/mc"
+	"github.com/mbmslab/mbmslab/internal/wire/mcxml"
 	"github.com/mbmslab/mbmslab/internal/wire/mediactl"
 )
 
@@ -53,6 +56,28 @@ func CallReport() Match {
 	return ListeningReport().Where("for the call", func(e *Entry) bool { return e.Body().ListeningStatus().SessionID != "" })
 }
 
+// LocationReport matches a MESSAGE with a location report.
+func LocationReport() Match {
+	return Any("a location report", func(e *Entry) bool { return e.Body().Location != nil && e.Body().Location.Report != nil })
+}
+
+// Asks matches a request between servers.
+func Asks(op mcxml.Operation) Match { return coordination(string(op) + "-request") }
+
+// Answers matches a response between servers.
+func Answers(op mcxml.Operation) Match { return coordination(string(op) + "-response") }
+
+func coordination(name string) Match {
+	return Any("a "+name, func(e *Entry) bool { return e.Body().Coordination != nil && e.Body().Coordination.Name() == name })
+}
+
+// Post matches an HTTP POST to a path, or with none to any.
+func Post(path string) Match {
+	return Any(strings.TrimSpace("POST "+path), func(e *Entry) bool {
+		return e.HTTP != nil && e.HTTP.Method == http.MethodPost && strings.HasPrefix(e.HTTP.Path, path)
+	})
+}
+
 // MB2C matches a Diameter message by its abbreviation, such as "GAR".
 func MB2C(name string) Match {
 	return Any(name, func(e *Entry) bool { return e.MB2C != nil && e.MB2C.Name() == name })
@@ -78,7 +103,7 @@ func Indication(client edge.Role, kind mc.IndicationKind) Match {
 // Where narrows the match. what is appended to its words.
 func (m Match) Where(what string, test func(*Entry) bool) Match {
 	before := m.test
-	m.what, m.test = m.what+" "+what, func(e *Entry) bool { return before(e) && test(e) }
+	m.what, m.test = strings.TrimSpace(m.what+" "+what), func(e *Entry) bool { return before(e) && test(e) }
 	return m
 }
 

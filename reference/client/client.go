@@ -1,5 +1,6 @@
-// Package client is the reference MCPTT client (TS 24.379, TS 24.380). It takes
-// calls by unicast, and over MBMS wherever its modem hears an announced bearer.
+// Package client is the reference client, for MCPTT (TS 24.379, TS 24.380) or
+// MCVideo (TS 24.281, TS 24.581). It takes calls by unicast, and over
+// MBMS wherever its modem hears an announced bearer.
 package client
 
 import (
@@ -25,8 +26,6 @@ import (
 	"github.com/mbmslab/mbmslab/internal/wire/mediactl"
 )
 
-const service = mc.MCPTT
-
 // Indication is something that the client shows or plays to its user. Its Kind
 // is a word such as "floor-granted"; Group, User, SSRC and Payload say more.
 type Indication = mc.Indication
@@ -36,7 +35,8 @@ type Timers = mc.Timers
 
 // Config describes a client.
 type Config struct {
-	User           string // the MCPTT ID
+	Service        mc.Service // "mcptt" or "mcvideo"; empty is the first
+	User           string     // the MC service ID
 	PublicIdentity string
 	PSI            string // the server's SIP URI
 	Server         netip.AddrPort
@@ -44,9 +44,16 @@ type Config struct {
 	Queueing       bool  // whether a floor request may wait in a queue
 	MaxPriority    uint8 // the highest floor priority that the client offers
 	Timers         Timers
+	// Readings has VideoSSRCAs24, on which the sources disagree.
+	Readings mediactl.Readings
+
+	// LocationPSI and LocationServer name a location management server. With
+	// none, the client reports to whoever configures it.
+	LocationPSI    string
+	LocationServer netip.AddrPort
 
 	Modem air.Modem // a *radio.Modem; nil: unicast only
-	// Media, if set, is offered as the client's RTP address. Whoever has that
+	// Media, if set, is offered as the client's audio address. Whoever has that
 	// address sends and takes the media, and the client only signals.
 	Media netip.AddrPort
 	// Indicate must not block, or call the client.
@@ -60,6 +67,7 @@ type Client struct {
 	config      Config
 	public, psi sip.Uri
 	id          string
+	dialect     mediactl.Dialect
 	server      edge.Endpoint
 	sip         *sipua.Agent
 
@@ -75,6 +83,7 @@ type Client struct {
 
 // Start opens a client. It sends nothing until Register.
 func Start(config Config) (*Client, error) {
+	config.Service, config.Timers = cmp.Or(config.Service, mc.MCPTT), config.Timers.WithDefaults()
 	config.Host = cmp.Or(config.Host, edge.Loopback())
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	if config.Indicate == nil {
@@ -83,10 +92,13 @@ func Start(config Config) (*Client, error) {
 	_, userErr := mcsip.ParseURI(config.User)
 	public, publicErr := mcsip.ParseURI(config.PublicIdentity)
 	psi, psiErr := mcsip.ParseURI(config.PSI)
-	if err := errors.Join(userErr, publicErr, psiErr); err != nil {
-		return nil, fmt.Errorf("client: User, PublicIdentity and PSI must be SIP URIs: %w", err)
+	locationPSI, locationErr := mcsip.ParseURI(cmp.Or(config.LocationPSI, config.PSI))
+	if err := errors.Join(userErr, publicErr, psiErr, locationErr); err != nil {
+		return nil, fmt.Errorf("client: User, PublicIdentity and the PSIs must be SIP URIs: %w", err)
 	} else if !config.Server.IsValid() {
 		return nil, errors.New("client: Server must be set")
+	} else if !slices.Contains(mc.Services, config.Service) {
+		return nil, fmt.Errorf("client: the service is %q, need one of %q", config.Service, mc.Services)
 	}
 	agent, err := sipua.Listen(config.Host, config.TCP)
 	if err != nil {
@@ -96,6 +108,7 @@ func Start(config Config) (*Client, error) {
 		config: config, public: public, psi: psi, id: clientID(config.User), server: edge.Endpoint{Addr: config.Server, TCP: config.TCP},
 		sip: agent, mon: monitor.New(), sessions: map[string]*session{}, calls: map[string]*call{},
 	}
+	c.dialect, c.location.reportTo = mediactl.DialectOf(config.Service), locationPSI
 	agent.Serve(c.receiveSIP)
 	c.mon.Lock()
 	defer c.mon.Unlock()
@@ -131,7 +144,7 @@ func (c *Client) Close() {
 }
 
 func (c *Client) receiveSIP(in *sipua.Incoming) {
-	body, err := mcsip.ReadBody(service, in.Request)
+	body, err := mcsip.ReadBody(c.config.Service, in.Request)
 	if err != nil {
 		in.Refuse(mcsip.BadRequest(err))
 		return
@@ -164,20 +177,24 @@ func (c *Client) receiveSIP(in *sipua.Incoming) {
 // newRequest returns a request to the server with the service's headers.
 func (c *Client) newRequest(method sip.RequestMethod, target, to sip.Uri, body mcsip.Body) *sip.Request {
 	req := sipua.NewRequest(method, target, c.public, to)
-	mcsip.FromClient(service, req)
-	body.Attach(service, req)
+	mcsip.FromClient(c.config.Service, req)
+	body.Attach(c.config.Service, req)
 	return req
 }
 
 func (c *Client) ownInfo() *mcxml.Info { return &mcxml.Info{RequestURI: c.config.User} }
 
 func (c *Client) contact() *sip.ContactHeader {
-	return mcsip.Contact(service, mcsip.URIAt(c.public.User, c.sip.Addr(), c.config.TCP))
+	return mcsip.Contact(c.config.Service, mcsip.URIAt(c.public.User, c.sip.Addr(), c.config.TCP))
 }
 
-// do sends a request, and releases the lock until it is answered.
+// do sends a request to the server, or to the location management server, and releases the lock until it is answered.
 func (c *Client) do(ctx context.Context, req *sip.Request) (res *sip.Response, err error) {
-	c.mon.Unlocked(func() { res, err = c.sip.Do(ctx, req, c.server) })
+	to := c.server
+	if c.config.LocationServer.IsValid() && mcsip.Identity(req.Recipient) == mcsip.Identity(c.location.reportTo) {
+		to = edge.Endpoint{Addr: c.config.LocationServer}
+	}
+	c.mon.Unlocked(func() { res, err = c.sip.Do(ctx, req, to) })
 	return res, err
 }
 

@@ -8,6 +8,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mbmslab/mbmslab/internal/mbms"
+	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
 	"github.com/mbmslab/mbmslab/internal/wire/mediactl"
 	"github.com/mbmslab/mbmslab/internal/wire/sdp"
@@ -18,11 +19,14 @@ type reception struct {
 	bearers  []*bearer
 	reportTo sip.Uri // the sender of the latest announcement
 	reported tmgis   // the general purpose subchannels that the server thinks are heard
+	quality  uint8   // as last reported
+	confirm  bool    // something was reported lost, so what is still heard is to be reported again
 }
 
 // bearer is an announced bearer.
 type bearer struct {
 	tmgi           mbms.TMGI
+	areas          []mbms.ServiceArea
 	sdp            *sdp.Session
 	generalPurpose netip.AddrPort // zero if the bearer carries media only
 	leave          func()
@@ -30,9 +34,10 @@ type bearer struct {
 
 // mapping is a call's subchannel on one bearer (TS 24.380 10.3).
 type mapping struct {
-	tmgi    mbms.TMGI
-	channel mediactl.Subchannel
-	leave   []func()
+	tmgi      mbms.TMGI
+	channel   mediactl.Subchannel
+	signalled bool // its Map came on another bearer
+	leave     []func()
 }
 
 // announced stores, replaces or cancels the bearers that a MESSAGE names.
@@ -53,7 +58,7 @@ func (c *Client) announced(body mcsip.Body, sender sip.Uri) {
 			b = &bearer{tmgi: a.TMGI, leave: func() {}}
 			c.reception.bearers = append(c.reception.bearers, b)
 		}
-		if body.SDP == nil {
+		if b.areas = a.Areas; body.SDP == nil {
 			continue
 		}
 		if b.sdp = body.SDP; a.GPMS != nil {
@@ -70,7 +75,7 @@ func (c *Client) bearer(tmgi mbms.TMGI) *bearer {
 }
 
 func (c *Client) listen(b *bearer, line uint8) {
-	group, ok := b.sdp.GeneralPurpose(service, line)
+	group, ok := b.sdp.GeneralPurpose(c.config.Service, line)
 	if !ok || group == b.generalPurpose {
 		return
 	}
@@ -100,12 +105,12 @@ func (c *Client) receiveGeneralPurpose(b *bearer, payload []byte) {
 	for m := &c.scratch; len(payload) > 0; {
 		payload, _ = m.Decode(payload) // a message that cannot be read has no type
 		switch {
-		case m.Type == mediactl.MapGroupToBearer:
+		case m.Type == c.dialect.Map:
 			group, _ := mediactl.GroupID.Raw(*m)
 			if mapped = c.calls[string(group)]; mapped != nil {
 				c.mapped(mapped, b, *m)
 			}
-		case m.Type.IsFloorControl() && mapped != nil: // a deferred Map brings its Floor Taken
+		case m.Type.IsArbitration() && mapped != nil: // a deferred Map brings its Floor Taken
 			c.sendFloor(mapped, mapped.floor.Receive(time.Now(), *m, true))
 		}
 	}
@@ -113,12 +118,12 @@ func (c *Client) receiveGeneralPurpose(b *bearer, payload []byte) {
 
 // mapped follows a Map that came on the general purpose subchannel of via. A repeat changes nothing.
 func (c *Client) mapped(ca *call, via *bearer, message mediactl.Message) {
-	channel, ok := mediactl.MBMSSubchannel.In(message)
+	channel, ok := c.dialect.Subchannel.In(message)
 	target := via
 	if tmgi, named := mediactl.TMGI.In(message); named {
 		target = c.bearer(tmgi)
 	}
-	if !ok || int(channel.AudioLine) > len(via.sdp.Media) || target == nil || !channel.Address.IsMulticast() {
+	if !ok || int(channel.RTP[c.config.Service.Main()].Number) > len(via.sdp.Media) || target == nil || !channel.Address.IsMulticast() {
 		return
 	}
 	if old := ca.mappingOn(target.tmgi); old != nil {
@@ -127,17 +132,24 @@ func (c *Client) mapped(ca *call, via *bearer, message mediactl.Message) {
 		}
 		c.unmap(ca, old)
 	}
-	m := &mapping{tmgi: target.tmgi, channel: channel}
-	groups := []netip.AddrPort{channel.Floor()}
-	if ca.session.media != nil && channel.Media() != channel.Floor() {
-		groups = append(groups, channel.Media())
-	}
-	for _, group := range groups {
-		m.leave = append(m.leave, c.config.Modem.Join(m.tmgi, group, func(payload []byte) {
+	m := &mapping{tmgi: target.tmgi, channel: channel, signalled: target != via}
+	join := func(b *bearer, group netip.AddrPort, medium mc.Medium) {
+		m.leave = append(m.leave, c.config.Modem.Join(b.tmgi, group, func(payload []byte) {
 			c.mon.Lock()
 			defer c.mon.Unlock()
-			c.receiveSubchannel(ca, m, payload)
+			c.receiveSubchannel(ca, m, medium, payload)
 		}))
+	}
+	// Control may come beside the media, or on a signalling bearer.
+	join(target, channel.Floor(), c.config.Service.Main())
+	if m.signalled {
+		join(via, channel.Floor(), c.config.Service.Main())
+		ca.lacking = append(ca.lacking, m.tmgi)
+	}
+	for medium := range mc.Media {
+		if ca.session.media[medium] != nil && channel.Has(medium) && channel.Media(medium) != channel.Floor() {
+			join(target, channel.Media(medium), medium)
+		}
 	}
 	ca.mappings = append(ca.mappings, m)
 	c.mon.Signal()
@@ -150,17 +162,17 @@ func (ca *call) mappingOn(tmgi mbms.TMGI) *mapping {
 	return nil
 }
 
-func (c *Client) receiveSubchannel(ca *call, m *mapping, payload []byte) {
+func (c *Client) receiveSubchannel(ca *call, m *mapping, medium mc.Medium, payload []byte) {
 	if !slices.Contains(ca.mappings, m) {
 		return
 	} else if !mediactl.IsRTCP(payload) {
-		c.render(ca, payload)
+		c.render(ca, medium, payload)
 		return
 	}
 	for message := range mediactl.Messages(payload) {
-		if group, _ := mediactl.GroupID.In(message); message.Type == mediactl.UnmapGroupToBearer && group == ca.group {
+		if group, _ := mediactl.GroupID.In(message); message.Type == c.dialect.Unmap && group == ca.group {
 			c.unmap(ca, m)
-		} else if message.Type.IsFloorControl() {
+		} else if message.Type.IsArbitration() {
 			c.sendFloor(ca, ca.floor.Receive(time.Now(), message, true))
 		}
 	}

@@ -38,6 +38,8 @@ func (c *Client) Register(ctx context.Context) error {
 	if err := c.register(ctx); err != nil {
 		return err
 	}
+	c.location.introduce = c.config.LocationServer.IsValid()
+	c.mon.Signal()
 	return c.publish(ctx, "poc-settings", mcsip.Forever, mcsip.Body{
 		Info: &mcxml.Info{RequestURI: c.config.User, ClientID: c.id}, Settings: &mcxml.Settings{ClientID: c.id, AutoAnswer: true},
 	})
@@ -52,7 +54,7 @@ func (c *Client) register(ctx context.Context) error {
 	*req.CallID(), req.CSeq().SeqNo = r.callID, r.seq
 	req.AppendHeader(c.contact())
 	mcsip.Add(req, "Expires", strconv.Itoa(registrationSeconds))
-	mcsip.Body{Info: &mcxml.Info{AccessToken: accessToken, ClientID: c.id}}.Attach(service, req)
+	mcsip.Body{Info: &mcxml.Info{AccessToken: accessToken, ClientID: c.id}}.Attach(c.config.Service, req)
 	res, err := c.do(ctx, req)
 	if err != nil {
 		return err

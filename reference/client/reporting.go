@@ -62,11 +62,15 @@ func (c *Client) nextReport() *report {
 			heard = append(heard, b.tmgi)
 		}
 	}
-	if status := nextStatus(&c.reception.reported, heard); status != nil {
-		status.GeneralPurpose = new(status.Listening)
+	r, quality := &c.reception, c.bestQuality(heard)
+	r.confirm = r.confirm || quality != r.quality
+	if status := nextStatus(&r.reported, &r.confirm, heard); status != nil {
+		if status.GeneralPurpose = new(status.Listening); status.Listening {
+			r.quality, status.Quality = quality, &quality
+		}
 		for _, ca := range c.calls {
-			if !status.Listening { // which ends the calls on those bearers too
-				ca.reported = ca.reported.without(status.TMGIs)
+			if left := ca.reported.without(status.TMGIs); !status.Listening && len(left) < len(ca.reported) {
+				ca.reported, ca.confirm = left, true // the report ends the calls on those bearers too
 			}
 		}
 		return c.listeningReport(status, Indication{Kind: mc.BearerAvailable})
@@ -89,18 +93,42 @@ func (c *Client) callStatus(ca *call) *mcxml.ListeningStatus {
 	}
 	remapped := ca.unmapped.without(ca.unmapped.without(heard))
 	ca.reported, ca.unmapped = ca.reported.without(remapped), nil
-	return nextStatus(&ca.reported, heard)
+	lacking := ca.lacking
+	ca.lacking = nil
+	switch {
+	case len(heard) == 0 && len(ca.reported) == 0 && len(lacking) > 0:
+		return &mcxml.ListeningStatus{TMGIs: lacking}
+	case len(heard) > 0 && len(ca.reported) > 0 && !slices.ContainsFunc(ca.mappings, func(m *mapping) bool { return !m.signalled }) && len(ca.reported.without(ca.mapped())) == 0:
+		return nil // under a signalling bearer, a move between the call's bearers needs no report (TS 23.280 10.7.3.7.2)
+	}
+	return nextStatus(&ca.reported, &ca.confirm, heard)
+}
+
+func (ca *call) mapped() (all tmgis) {
+	for _, m := range ca.mappings {
+		all = append(all, m.tmgi)
+	}
+	return all
+}
+
+// bestQuality is that of the merged stream.
+func (c *Client) bestQuality(heard tmgis) (best uint8) {
+	for _, tmgi := range heard {
+		best = max(best, c.config.Modem.Quality(tmgi))
+	}
+	return best
 }
 
 // nextStatus returns a report that brings reported nearer to heard, or nil.
 // Gains go first, so that a move between bearers never passes through unicast.
-func nextStatus(reported *tmgis, heard tmgis) *mcxml.ListeningStatus {
-	if gained := heard.without(*reported); len(gained) > 0 {
-		*reported = append(*reported, gained...)
+func nextStatus(reported *tmgis, confirm *bool, heard tmgis) *mcxml.ListeningStatus {
+	gained, lost := heard.without(*reported), reported.without(heard)
+	switch {
+	case len(gained) > 0, len(lost) == 0 && *confirm && len(heard) > 0:
+		*reported, *confirm = append(*reported, gained...), false
 		return &mcxml.ListeningStatus{Listening: true, TMGIs: heard}
-	}
-	if lost := reported.without(heard); len(lost) > 0 {
-		*reported = heard
+	case len(lost) > 0:
+		*reported, *confirm = heard, true
 		return &mcxml.ListeningStatus{TMGIs: lost}
 	}
 	return nil

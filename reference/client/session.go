@@ -11,6 +11,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mbmslab/mbmslab/internal/edge"
+	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/monitor"
 	"github.com/mbmslab/mbmslab/internal/sipua"
 	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
@@ -21,7 +22,7 @@ import (
 // session is a SIP dialog with the server, and its sockets.
 type session struct {
 	dialog  *sipua.Dialog
-	media   *edge.Socket // nil if Config.Media is set
+	media   [mc.Media]*edge.Socket // nil for a medium that the client does not take itself
 	control *edge.Socket
 	own     sdp.Streams
 	server  sdp.Streams
@@ -35,25 +36,32 @@ type session struct {
 
 func (c *Client) openSession() (se *session, err error) {
 	se = &session{ssrc: rand.Uint32()}
-	se.own = sdp.Streams{Speech: c.config.Media, PayloadType: sdp.SpeechPayloadType, Queueing: c.config.Queueing, Priority: c.config.MaxPriority}
 	if se.control, err = c.config.Host.ListenUDP(edge.Control, 0); err != nil {
 		return nil, err
 	}
-	se.own.Control = se.control.Addr()
-	if !c.config.Media.IsValid() {
-		if se.media, err = c.config.Host.ListenUDP(edge.Media, 0); err != nil {
-			se.control.Close()
-			return nil, err
+	se.own = sdp.Streams{Control: se.control.Addr(), Queueing: c.config.Queueing, Priority: c.config.MaxPriority}
+	for medium := range mc.Media {
+		addr := c.config.Media
+		if !c.config.Service.Has(medium) {
+			continue
+		} else if !addr.IsValid() || medium != mc.Audio {
+			if se.media[medium], err = c.config.Host.ListenUDP(edge.Media, 0); err != nil {
+				se.closeSockets()
+				return nil, err
+			}
+			addr = se.media[medium].Addr()
 		}
-		se.own.Speech = se.media.Addr()
+		se.own.RTP[medium] = sdp.RTP{Addr: addr, PayloadType: sdp.PayloadTypes[medium]}
 	}
 	return se, nil
 }
 
 func (se *session) closeSockets() {
 	se.control.Close()
-	if se.media != nil {
-		se.media.Close()
+	for _, socket := range se.media {
+		if socket != nil {
+			socket.Close()
+		}
 	}
 }
 
@@ -63,14 +71,14 @@ func (c *Client) dial(ctx context.Context, info *mcxml.Info) (*session, error) {
 	if err != nil {
 		return nil, err
 	}
-	req := c.newRequest(sip.INVITE, c.psi, c.psi, mcsip.Body{SDP: se.own.Offer(service), Info: info})
+	req := c.newRequest(sip.INVITE, c.psi, c.psi, mcsip.Body{SDP: se.own.Offer(c.config.Service), Info: info})
 	req.AppendHeader(c.contact())
 	mcsip.OfferSessionTimer(req)
 	var res *sip.Response
 	c.mon.Unlocked(func() { se.dialog, res, err = c.sip.Establish(ctx, req, c.server) })
 	if err == nil {
-		body, bodyErr := mcsip.ReadBody(service, res)
-		if se.server, err = body.Streams(service); err != nil {
+		body, bodyErr := mcsip.ReadBody(c.config.Service, res)
+		if se.server, err = body.Streams(c.config.Service); err != nil {
 			err = fmt.Errorf("the answer: %w", errors.Join(err, bodyErr))
 			c.background(func(ctx context.Context) error { return c.sendBye(ctx, se) })
 		}
@@ -101,8 +109,10 @@ func (c *Client) startSession(se *session, ok *sip.Response) {
 		})
 	}
 	serve(se.control, se.server.Control, c.receiveControl)
-	if se.media != nil {
-		serve(se.media, se.server.Speech, func(se *session, b []byte) { c.render(se.call, b) })
+	for medium, socket := range se.media {
+		if socket != nil {
+			serve(socket, se.server.RTP[medium].Addr, func(se *session, b []byte) { c.render(se.call, mc.Medium(medium), b) })
+		}
 	}
 }
 
@@ -130,7 +140,7 @@ func (c *Client) planRefresh(se *session, ok *sip.Response) {
 
 // invited answers an invitation to a group call at once (TS 24.379 10.1.1.2.1.2).
 func (c *Client) invited(in *sipua.Incoming, body mcsip.Body) *mcsip.Refusal {
-	offered, err := body.Streams(service)
+	offered, err := body.Streams(c.config.Service)
 	switch {
 	case err != nil:
 		return mcsip.BadMedia(err)
@@ -159,7 +169,7 @@ func (c *Client) answer(in *sipua.Incoming, body mcsip.Body, se *session) *sip.R
 	res.AppendHeader(c.contact())
 	mcsip.AcceptSessionTimer(in.Request, res, "uas")
 	if body.SDP != nil {
-		mcsip.Body{SDP: se.own.Answer(service, body.SDP, se.server)}.Attach(service, res)
+		mcsip.Body{SDP: se.own.Answer(c.config.Service, body.SDP, se.server)}.Attach(c.config.Service, res)
 	}
 	return res
 }
@@ -174,7 +184,7 @@ func (c *Client) inDialog(in *sipua.Incoming, body mcsip.Body) *mcsip.Refusal {
 		c.endSession(se)
 		return nil
 	}
-	if refusal := mcsip.CheckRefresh(service, in.Request, body, se.server); refusal != nil {
+	if refusal := mcsip.CheckRefresh(c.config.Service, in.Request, body, se.server); refusal != nil {
 		return refusal
 	}
 	in.Respond(c.answer(in, body, se))

@@ -2,7 +2,6 @@ package server
 
 import (
 	"errors"
-	"net/netip"
 	"slices"
 
 	"github.com/emiago/sipgo/sip"
@@ -14,7 +13,6 @@ import (
 type group struct {
 	Group
 	members []*user
-	address netip.Addr // of its subchannel, the same on every bearer
 	call    *call
 }
 
@@ -29,12 +27,7 @@ func (s *Server) publish(req request) *mcsip.Refusal {
 	case event == "presence" && expires != "0" && req.body.Presence == nil:
 		return mcsip.BadRequest(errors.New("no " + mcxml.PresenceType + " part"))
 	}
-	res := mcsip.OK(req.Request)
-	mcsip.Add(res, "SIP-ETag", sip.GenerateTagN(10))
-	if expires != "" {
-		mcsip.Add(res, "Expires", expires)
-	}
-	req.Respond(res)
+	req.Respond(published(req, expires))
 
 	u := req.user
 	switch {
@@ -43,27 +36,106 @@ func (s *Server) publish(req request) *mcsip.Refusal {
 	case event == "poc-settings":
 		u.settings = req.body.Settings
 	case expires == "0":
-		s.affiliate(u, nil)
-		s.notify(u, "")
+		s.affiliate(u, nil, "")
 	default:
 		// The list is the whole truth. A group that the user may not have is left out of the NOTIFY.
-		wanted := req.body.Presence.Affiliations
+		wanted := req.body.Presence
 		s.affiliate(u, slices.DeleteFunc(slices.Clone(u.groups), func(g *group) bool {
-			return !slices.ContainsFunc(wanted, func(a mcxml.Affiliation) bool { return a.Group == g.ID })
-		}))
-		s.notify(u, req.body.Presence.PublishID)
+			return !slices.ContainsFunc(wanted.Affiliations, func(a mcxml.Affiliation) bool { return a.Group == g.ID })
+		}), wanted.PublishID)
 	}
 	return nil
 }
 
-// affiliate makes groups the user's affiliations, and ends its part in the calls of others.
-func (s *Server) affiliate(u *user, groups []*group) {
-	for _, se := range slices.Clone(u.sessions) {
-		if se.leg != nil && !slices.Contains(groups, se.leg.call.group) {
-			s.hangUp(se.leg)
+// affiliate makes groups the user's affiliations, and tells its client.
+func (s *Server) affiliate(u *user, groups []*group, publishID string) {
+	for _, g := range slices.Concat(u.affiliated, u.affiliating) {
+		if !slices.Contains(groups, g) {
+			s.deaffiliated(u, g)
+			s.publishAtController(u, g, "0", nil)
 		}
 	}
-	s.recount(u, func() { u.affiliated = groups })
+	for _, g := range groups {
+		switch {
+		case slices.Contains(u.affiliated, g) || slices.Contains(u.affiliating, g):
+		case g.Controller == "":
+			s.affiliated(u, g)
+		case s.controllerOf(g) != nil:
+			u.affiliating = append(u.affiliating, g)
+			s.publishAtController(u, g, mcsip.Forever, func(refusal *mcsip.Refusal) {
+				if refusal == nil && slices.Contains(u.affiliating, g) {
+					s.affiliated(u, g)
+				}
+				u.affiliating = without(u.affiliating, g)
+				s.notify(u, publishID)
+			})
+		}
+	}
+	s.notify(u, publishID)
+}
+
+func without(groups []*group, g *group) []*group {
+	return slices.DeleteFunc(slices.Clone(groups), func(other *group) bool { return other == g })
+}
+
+func (s *Server) affiliated(u *user, g *group) {
+	s.recount(u, func() { u.affiliated = append(without(u.affiliated, g), g) })
+	if u.area != nil {
+		s.passLocation(u, g)
+	}
+	if u.remote && g.ControllerArranges {
+		s.track(u)
+	}
+}
+
+func (s *Server) deaffiliated(u *user, g *group) {
+	if l := u.legIn(g); l != nil {
+		s.hangUp(l)
+	}
+	s.recount(u, func() { u.affiliated, u.affiliating = without(u.affiliated, g), without(u.affiliating, g) })
+	if u.remote && len(u.affiliated) == 0 {
+		s.untrack(u)
+	}
+}
+
+// publishAtController passes an affiliation on (9.2.2.2.6), if another server controls the group.
+func (s *Server) publishAtController(u *user, g *group, expires string, done func(*mcsip.Refusal)) {
+	p := s.controllerOf(g)
+	if p == nil {
+		return
+	}
+	req := s.newRequest(s.service, sip.PUBLISH, p.uri, mcsip.Body{
+		Info:     &mcxml.Info{RequestURI: g.ID, CallingUser: u.ID},
+		Presence: &mcxml.Presence{User: g.ID, ClientID: u.ID, Affiliations: []mcxml.Affiliation{{Client: u.clientID}}},
+	})
+	mcsip.Add(req, "Event", "presence")
+	mcsip.Add(req, "Expires", expires)
+	s.post(&p.outbox, outgoing{req, p.endpoint(), done})
+}
+
+// remoteAffiliation is the controlling server's side of that (9.2.2.3.3).
+func (s *Server) remoteAffiliation(req request) *mcsip.Refusal {
+	g, expires := s.groups[req.body.Info.RequestURI], mcsip.Value(req.Request, "Expires")
+	if g == nil || g.Controller != "" {
+		return mcsip.UnknownGroup
+	} else if !slices.Contains(req.user.groups, g) {
+		return mcsip.NotAMember
+	}
+	if req.Respond(published(req, expires)); expires == "0" {
+		s.deaffiliated(req.user, g)
+	} else {
+		s.affiliated(req.user, g)
+	}
+	return nil
+}
+
+func published(req request, expires string) *sip.Response {
+	res := mcsip.OK(req.Request)
+	mcsip.Add(res, "SIP-ETag", sip.GenerateTagN(10))
+	if expires != "" {
+		mcsip.Add(res, "Expires", expires)
+	}
+	return res
 }
 
 // subscribe starts, refreshes or ends the subscription to a user's affiliations (9.2.2.2.4).
@@ -73,7 +145,7 @@ func (s *Server) subscribe(req request) *mcsip.Refusal {
 	}
 	u, ending := req.user, mcsip.Value(req.Request, "Expires") == "0"
 	res := mcsip.OK(req.Request)
-	res.AppendHeader(mcsip.Contact(service, s.uri(s.psi.User, req.Peer)))
+	res.AppendHeader(mcsip.Contact(s.service, s.uri(s.psi.User, req.Peer)))
 	if !req.To().Params.Has("tag") {
 		u.subscription = req.Dialog(res)
 	} else if u.subscription == nil || u.subscription.ID() != req.DialogID() {
@@ -104,10 +176,13 @@ func (s *Server) notifyState(u *user, publishID, state string) {
 	for _, g := range u.affiliated {
 		presence.Affiliations = append(presence.Affiliations, mcxml.Affiliation{Group: g.ID, Status: mcxml.Affiliated})
 	}
+	for _, g := range u.affiliating {
+		presence.Affiliations = append(presence.Affiliations, mcxml.Affiliation{Group: g.ID, Status: mcxml.Affiliating})
+	}
 	req := u.subscription.NewRequest(sip.NOTIFY)
-	req.AppendHeader(mcsip.Contact(service, s.uri(s.psi.User, u.subscription.Peer)))
+	req.AppendHeader(mcsip.Contact(s.service, s.uri(s.psi.User, u.subscription.Peer)))
 	mcsip.Add(req, "Event", "presence")
 	mcsip.Add(req, "Subscription-State", state)
-	mcsip.Body{Presence: presence}.Attach(service, req)
-	s.post(u, req, u.subscription.Peer)
+	mcsip.Body{Presence: presence}.Attach(s.service, req)
+	s.post(&u.outbox, outgoing{request: req, to: u.subscription.Peer})
 }

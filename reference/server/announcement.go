@@ -5,108 +5,159 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/mbmslab/mbmslab/internal/mbms"
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
 	"github.com/mbmslab/mbmslab/internal/wire/mcxml"
 	"github.com/mbmslab/mbmslab/internal/wire/sdp"
 )
 
-// The m-lines of an announcement.
-const (
-	announcedAudioLine = iota + 1
-	announcedFloorLine
-	announcedGeneralPurposeLine
-)
-
 // templatePort marks a line whose real address comes in Map Group To Bearer.
 const templatePort = 9
 
-// configureLocation asks for a report now, and at each change of service area (TS 24.379 13.2.2).
-func (s *Server) configureLocation(u *user) {
-	if s.config.MBMS.BMSC.IsValid() {
-		s.message(u, mcsip.Body{Location: &mcxml.Location{
-			Configuration: &mcxml.LocationConfiguration{MinimumInterval: 1, OnAreaChange: "area", OnConfiguration: "first"},
-		}})
+// announcedSDP describes a service's subchannels on this server's own bearers:
+// its media with the main one first, their control, and last the general purpose subchannel.
+func (s *Server) announcedSDP(service mc.Service) *sdp.Session {
+	template := netip.AddrPortFrom(netip.IPv4Unspecified(), templatePort)
+	session := &sdp.Session{Origin: s.config.Host.Addr}
+	for _, medium := range []mc.Medium{mc.Video, mc.Audio} {
+		if s.hasMedium(service, medium) {
+			session.Media = append(session.Media, sdp.RTPLine(service, medium, template, sdp.PayloadTypes[medium]))
+		}
+	}
+	session.Media = append(session.Media, sdp.Control(service, template), sdp.Control(service, s.generalPurpose(service)))
+	return session
+}
+
+// announcement follows TS 24.379 14.2.2.2.
+func (s *Server) announcement(b *bearer, service mc.Service) mcsip.Body {
+	session, line := b.sdp, b.gpms
+	if b.controller == nil {
+		session = s.announcedSDP(service)
+		line = uint8(len(session.Media))
+	}
+	a := mcxml.Announcement{TMGI: b.tmgi, Areas: b.areas, ReportSuspension: new(false)}
+	if b.qci != 0 {
+		a.QCI = &b.qci
+	}
+	if b.control == b {
+		a.GPMS = &line
+	}
+	return mcsip.Body{SDP: session, Usage: &mcxml.Usage{Announcements: []mcxml.Announcement{a}}}
+}
+
+// announce tells a user of a bearer, once. Under a signalling bearer that is of
+// all its media bearers, so that the user can move between them unannounced.
+func (s *Server) announce(b *bearer, u *user) {
+	if u.area == nil || !slices.Contains(b.control.areas, *u.area) || b.announced[u] || !u.registered() {
+		return
+	}
+	b.announced[u] = true
+	directly := func() { s.message(u, s.announcement(b, s.service), s.reportsGoTo(u), nil) }
+	if b.controller == nil || !s.config.MBMS.Delegate || !b.controller.Authorized {
+		directly()
+		return
+	}
+	request := &mcxml.Coordination{Operation: mcxml.Delegate, Service: s.service, TMGI: &b.tmgi, Users: []string{u.ID}}
+	s.ask(b.controller, mcsip.Body{Coordination: request}, func(response mcsip.Body) {
+		if !granted(response) && b.announced[u] {
+			directly()
+		}
+	})
+}
+
+func granted(response mcsip.Body) bool {
+	return response.Coordination != nil && response.Coordination.Outcome == mcxml.OK
+}
+
+func (s *Server) reportsGoTo(u *user) sip.Uri {
+	for _, g := range u.affiliated {
+		if g.ReportTo != "" && g.Controller == "" {
+			uri, _ := mcsip.ParseURI(g.ReportTo) // checked by addGroup
+			return uri
+		}
+	}
+	return s.psi
+}
+
+// announceFor announces an own bearer to a peer's users, through that peer (TS 23.280 10.7.3.9.2.1 step 4).
+func (s *Server) announceFor(p *peer, request *mcxml.Coordination) {
+	b := s.offeredBearer(request.TMGI)
+	if b == nil {
+		s.respond(p, request.Response(mcxml.UnknownTMGI))
+		return
+	} else if !slices.Contains(mc.Services, request.Service) {
+		s.respond(p, request.Response(mcxml.BadRequest))
+		return
+	}
+	s.respond(p, request.Response(mcxml.OK))
+	for _, id := range request.Users {
+		body := s.announcement(b, request.Service)
+		body.Info = &mcxml.Info{RequestURI: id}
+		s.tellPeer(p, request.Service, body, nil)
 	}
 }
 
-// report takes a MESSAGE with a location report, a listening report or both.
-// It responds last, so that the 200 means that the report has taken effect.
-func (s *Server) report(req request) *mcsip.Refusal {
-	switch {
-	case req.body.Usage == nil && req.body.Location == nil:
-		return mcsip.BadRequest(errors.New("no MBMS usage or location part"))
-	case req.body.Announcements() != nil:
+// passAnnouncement does what an IMS core would: it takes a peer's announcement to a user who is registered here.
+func (s *Server) passAnnouncement(req request, p *peer) *mcsip.Refusal {
+	u := s.users[req.body.Info.RequestURI]
+	if !p.Authorized {
 		return mcsip.Forbidden
+	} else if u == nil || u.remote || !u.registered() {
+		return mcsip.UnknownUser
 	}
-	if status := req.body.ListeningStatus(); status != nil {
+	req.ok()
+	s.message(u, req.body, mcsip.Sender(req.Request), nil)
+	return nil
+}
+
+// withdraw moves a bearer's calls to unicast and cancels its announcements (14.2.2.4).
+func (s *Server) withdraw(b *bearer) {
+	s.bearers.active = slices.DeleteFunc(s.bearers.active, func(other *bearer) bool { return other == b })
+	b.withdrawn = true
+	for c := range b.calls {
+		s.distribute(c, false)
+	}
+	for u := range b.announced {
+		s.message(u, mcsip.Body{Usage: &mcxml.Usage{Announcements: []mcxml.Announcement{{TMGI: b.tmgi}}}}, s.reportsGoTo(u), nil)
+	}
+	clear(b.announced)
+}
+
+// report takes a client's MESSAGE with a location report, a listening report or
+// both. The 200 means that the listening report has taken effect.
+func (s *Server) report(req request) *mcsip.Refusal {
+	status := req.body.ListeningStatus()
+	if req.body.Usage == nil && req.body.Location == nil {
+		return mcsip.BadRequest(errors.New("no MBMS usage or location part"))
+	} else if status != nil {
 		s.listens(req.user, status)
 	}
-	req.Respond(mcsip.OK(req.Request))
+	if p := s.peerNamed(req.Recipient); status != nil && p != nil && p.Authorized {
+		s.tellPeer(p, s.service, mcsip.Body{Usage: req.body.Usage, Info: &mcxml.Info{RequestURI: req.user.ID}}, func(*mcsip.Refusal) { req.ok() })
+	} else {
+		req.ok()
+	}
 	if l := req.body.Location; l != nil && l.Report != nil {
 		s.locate(req.user, l.Report.Area)
 	}
 	return nil
 }
 
-func (s *Server) locate(u *user, area *mbms.ServiceArea) {
-	s.recount(u, func() { u.area = area })
-	for _, b := range s.bearers.active {
-		s.announce(b, u)
+// passedReport takes a listening report that a peer passed on. The controller of
+// the bearer passes it further, to the authorized servers that use that bearer.
+func (s *Server) passedReport(req request, from *peer) {
+	status := req.body.ListeningStatus()
+	if u := s.users[req.body.Info.RequestURI]; u != nil && u.remote {
+		s.listens(u, status)
 	}
-}
-
-// recount keeps the demand right across a change of a user's area or affiliations.
-func (s *Server) recount(u *user, change func()) {
-	count := func(n int) {
-		for _, g := range u.affiliated {
-			if u.area != nil {
-				s.bearers.demand.add(g.ID, *u.area, n)
-			}
+	req.ok()
+	for _, p := range s.peers {
+		uses := func(b *bearer) bool { return status.Names(b.tmgi) && b.holds[p] != nil }
+		if p != from && p.Authorized && slices.ContainsFunc(s.bearers.active, uses) {
+			s.tellPeer(p, mcsip.ServiceOf(req.Request), req.body, nil)
 		}
-	}
-	count(-1)
-	change()
-	count(+1)
-	s.mon.Signal()
-}
-
-// announce tells a user of a bearer in its area, once (14.2.2.2).
-func (s *Server) announce(b *bearer, u *user) {
-	if u.area == nil || *u.area != b.area || b.announced[u] {
-		return
-	}
-	b.announced[u] = true
-	template := netip.AddrPortFrom(netip.IPv4Unspecified(), templatePort)
-	s.message(u, mcsip.Body{
-		SDP: &sdp.Session{Origin: s.config.Host.Addr, Media: []sdp.Media{
-			sdp.Speech(template, sdp.SpeechPayloadType),
-			sdp.Control(service, template),
-			sdp.Control(service, netip.AddrPortFrom(s.generalPurpose, generalPurposePort)),
-		}},
-		Usage: &mcxml.Usage{Announcements: []mcxml.Announcement{{
-			TMGI: b.tmgi, QCI: new(uint8(mbms.QCIVoice)), Areas: []mbms.ServiceArea{b.area},
-			GPMS: new(uint8(announcedGeneralPurposeLine)), ReportSuspension: new(false),
-		}}},
-	})
-}
-
-// withdraw moves a bearer's calls to unicast and cancels its announcements (14.2.2.4).
-func (s *Server) withdraw(b *bearer) {
-	s.bearers.active = slices.DeleteFunc(s.bearers.active, func(other *bearer) bool { return other == b })
-	clear(b.listeners)
-	for c := range b.calls {
-		s.distribute(c, false)
-	}
-	for u := range b.announced {
-		s.message(u, mcsip.Body{Usage: &mcxml.Usage{Announcements: []mcxml.Announcement{{TMGI: b.tmgi}}}})
-	}
-}
-
-func (s *Server) forgetListener(u *user) {
-	for _, b := range s.bearers.active {
-		delete(b.announced, u)
-		delete(b.listeners, u)
 	}
 }
 
@@ -118,26 +169,35 @@ func (s *Server) listens(u *user, status *mcxml.ListeningStatus) {
 		switch {
 		case !status.Names(b.tmgi) || !b.announced[u]:
 		case status.Listening:
-			b.listeners[u] = true // whoever hears a call has heard its Map
+			b.control.listeners[u] = true // whoever hears a call has heard its Map
 		case general:
 			delete(b.listeners, u)
 		}
+	}
+	if status.Listening && status.Quality != nil {
+		u.poor = *status.Quality <= s.config.MBMS.PoorQuality
 	}
 	session, _ := mcsip.ParseURI(status.SessionID) // one that is no URI names no call
 	for _, se := range u.sessions {
 		if se.leg == nil {
 			continue
 		}
-		l, c := se.leg, se.leg.call
-		named := session.User == c.name
+		l, named := se.leg, session.User == se.leg.call.name
 		if named || general && !status.Listening {
-			l.hears = slices.DeleteFunc(l.hears, func(m *mapping) bool { return status.Names(m.bearer.tmgi) })
+			l.hears = slices.DeleteFunc(l.hears, status.Names)
 		}
-		for _, m := range c.mappings {
-			if named && status.Listening && status.Names(m.bearer.tmgi) && !c.unmapping {
-				l.hears = append(l.hears, m)
-			}
+		if named && status.Listening && !l.call.unmapping {
+			l.hears = append(l.hears, status.TMGIs...)
 		}
-		s.distribute(c, false)
+	}
+	s.redistribute(u)
+	s.mon.Signal()
+}
+
+func (s *Server) redistribute(u *user) {
+	for _, se := range u.sessions {
+		if se.leg != nil {
+			s.distribute(se.leg.call, false)
+		}
 	}
 }

@@ -2,60 +2,107 @@ package server
 
 import (
 	"context"
+	"maps"
 	"net/netip"
 	"slices"
-	"time"
 
-	"github.com/mbmslab/mbmslab/internal/diameter"
+	"github.com/mbmslab/mbmslab/internal/capacity"
 	"github.com/mbmslab/mbmslab/internal/mbms"
 	"github.com/mbmslab/mbmslab/internal/monitor"
 	"github.com/mbmslab/mbmslab/internal/wire/mb2c"
-	"github.com/mbmslab/mbmslab/internal/wire/mb2u"
+	"github.com/mbmslab/mbmslab/internal/wire/sdp"
 )
 
-const (
-	// retryAfter is the wait after a refused activation or a failed connection.
-	retryAfter = 2 * time.Second
-	// closeLimit bounds giving the bearers back when the server closes.
-	closeLimit = 2 * time.Second
-)
-
-// bearer is an active MBMS bearer for one service area.
+// bearer is an MBMS bearer in service: this server's own, or a peer's.
 type bearer struct {
-	area           mbms.ServiceArea
-	tmgi           mbms.TMGI
-	flow           mb2c.FlowID
-	userPlane      netip.AddrPort
-	generalPurpose *mb2u.Template
-	renewal        monitor.Timer
-	renewalDue     bool
-	lost           bool // the BM-SC no longer carries it
+	tmgi      mbms.TMGI
+	areas     []mbms.ServiceArea
+	qci       uint8
+	control   *bearer // that carries its control messages: itself, or the signalling bearer
+	renewal   monitor.Timer
+	withdrawn bool
 
 	announced map[*user]bool
-	listeners map[*user]bool // of the general purpose subchannel
+	listeners map[*user]bool // of its general purpose subchannel
 	calls     map[*call]bool
+
+	// Of a peer's bearer.
+	controller *peer
+	sdp        *sdp.Session
+	gpms       uint8
+
+	// Of an own bearer.
+	kind       bearerKind
+	flow       mb2c.FlowID
+	userPlane  netip.AddrPort
+	renewalDue bool
+	lost       bool // the BM-SC no longer carries it
+	ledger     *capacity.Ledger
+	loans      map[capacity.Key]*loan
+	lingering  int
+	holds      map[*peer]*monitor.Timer
 }
 
-// bearers is the state of bearer control. One goroutine makes all MB2-C
-// requests, each time choosing the one that brings active nearer to demand.
+type bearerKind uint8
+
+const (
+	ordinary   bearerKind = iota
+	duplicate             // private, beside a peer's congested one
+	signalling            // carries control only
+	mediaOnly             // under the signalling bearer
+)
+
+func newBearer(tmgi mbms.TMGI, areas []mbms.ServiceArea, qci uint8) *bearer {
+	b := &bearer{tmgi: tmgi, areas: areas, qci: qci, announced: map[*user]bool{}, listeners: map[*user]bool{}, calls: map[*call]bool{}}
+	b.control = b
+	return b
+}
+
+func (b *bearer) isSignalling() bool { return b.kind == signalling }
+
+func (b *bearer) isOffered() bool { return b.controller == nil && b.kind == ordinary }
+
+// bearers is the state of bearer choice. One goroutine makes all MB2-C
+// requests, each time choosing the one that brings active nearer to what is wanted.
 type bearers struct {
-	demand  demand
-	bmsc    gcsClient // its peer is nil while there is no connection
-	active  []*bearer
+	demand   demand
+	active   []*bearer
+	searches map[mbms.ServiceArea]*search
+	awaited  map[mbms.ServiceArea][]func() // by peers, whose requests are taken up again after the activation
+	streams  uint32                        // given out so far
+
+	bmsc    gcsClient                 // its peer is nil while there is no connection
 	retired []*bearer                 // withdrawn, and still to be given back
 	refused map[mbms.ServiceArea]bool // until retry fires
 	retry   monitor.Timer
 }
 
 func newBearers(threshold int) bearers {
-	return bearers{demand: newDemand(threshold), refused: map[mbms.ServiceArea]bool{}}
+	return bearers{
+		demand: newDemand(threshold), searches: map[mbms.ServiceArea]*search{},
+		awaited: map[mbms.ServiceArea][]func(){}, refused: map[mbms.ServiceArea]bool{},
+	}
+}
+
+func (bs *bearers) find(area mbms.ServiceArea, kinds ...bearerKind) *bearer {
+	if i := slices.IndexFunc(bs.active, func(b *bearer) bool { return slices.Contains(kinds, b.kind) && slices.Contains(b.areas, area) }); i >= 0 {
+		return bs.active[i]
+	}
+	return nil
+}
+
+// shared returns the area's one proper bearer for media, or nil.
+func (bs *bearers) shared(area mbms.ServiceArea) *bearer { return bs.find(area, ordinary, mediaOnly) }
+
+func (s *Server) coversItself(area mbms.ServiceArea) bool {
+	return slices.Contains(s.config.MBMS.StaticAreas, area) || slices.Contains(s.config.MBMS.DynamicAreas, area)
 }
 
 func (s *Server) startBearerControl(ctx context.Context) error {
-	s.mon.Lock()
-	defer s.mon.Unlock()
-	if err := s.connectBMSC(ctx); err != nil {
-		return err
+	if s.config.MBMS.BMSC.IsValid() {
+		if err := s.connectBMSC(ctx); err != nil {
+			return err
+		}
 	}
 	s.mon.Go(func(ctx context.Context) {
 		s.mon.Lock()
@@ -69,175 +116,119 @@ func (s *Server) startBearerControl(ctx context.Context) error {
 }
 
 func (s *Server) nextBearerTask() func(context.Context) {
-	bs := &s.bearers
-	if bs.bmsc.peer == nil {
-		if bs.retry.IsSet() {
-			return nil
-		}
-		return func(ctx context.Context) {
-			if err := s.connectBMSC(ctx); err != nil {
-				s.retryLater(err)
-			}
-		}
-	}
-	if len(bs.retired) > 0 {
+	bs, config := &s.bearers, s.config.MBMS
+	if bs.bmsc.peer == nil && config.BMSC.IsValid() && !bs.retry.IsSet() {
+		return s.reconnectBMSC
+	} else if bs.bmsc.peer != nil && len(bs.retired) > 0 {
 		return s.releaseRetired
 	}
 	for _, b := range bs.active {
-		if !bs.demand.wants(b.area) {
+		if !s.needs(b) {
 			return func(context.Context) { s.retire(b) }
 		} else if b.renewalDue {
 			return func(ctx context.Context) { s.renew(ctx, b) }
 		}
 	}
-	for _, area := range bs.demand.areas() {
-		if !bs.refused[area] && !slices.ContainsFunc(bs.active, func(b *bearer) bool { return b.area == area }) {
-			return func(ctx context.Context) { s.activate(ctx, area) }
+	for _, area := range slices.Concat(config.SignallingAreas, config.StaticAreas, slices.Sorted(maps.Keys(bs.awaited)), bs.demand.areas()) {
+		if kind, lacking := s.lacks(area); lacking && bs.bmsc.peer != nil && !bs.refused[area] {
+			return func(ctx context.Context) { s.activate(ctx, area, kind) }
+		} else if waiting := bs.awaited[area]; waiting != nil {
+			return func(context.Context) {
+				delete(bs.awaited, area)
+				for _, resume := range waiting {
+					resume()
+				}
+			}
 		}
 	}
 	return nil
 }
 
-func (s *Server) retryLater(err error) {
-	s.log.Warn("no bearer, so calls stay on unicast", "error", err)
-	s.mon.Set(&s.bearers.retry, retryAfter, func() {
-		clear(s.bearers.refused)
-		s.mon.Signal()
-	})
-}
-
-func (s *Server) connectBMSC(ctx context.Context) (err error) {
-	config := s.config.MBMS
-	var peer *diameter.Peer
-	s.mon.Unlocked(func() {
-		ctx, cancel := context.WithTimeout(ctx, answerLimit)
-		defer cancel()
-		peer, err = diameter.Dial(ctx, s.config.Host, config.BMSC, diameter.Config{
-			Local: mb2c.Node{Host: config.OriginHost, Realm: config.OriginRealm}, Handle: s.notified,
-		})
-	})
-	if err != nil {
-		return err
-	}
-	s.bearers.bmsc.peer = peer
-	s.mon.Go(func(ctx context.Context) {
-		select {
-		case <-ctx.Done():
-		case <-peer.Done():
-			// The BM-SC may have lost its state, so nothing on it can be trusted.
-			s.mon.Lock()
-			defer s.mon.Unlock()
-			s.bearers.bmsc.peer = nil
-			s.retireIf(func(*bearer) bool { return true })
-			s.retryLater(diameter.ErrClosed)
-		}
-	})
-	return nil
-}
-
-func (s *Server) activate(ctx context.Context, area mbms.ServiceArea) {
-	bmsc := s.bearers.bmsc
-	var granted mb2c.BearerResponse
-	var err error
-	s.mon.Unlocked(func() { granted, err = bmsc.activate(ctx, area, s.config.MBMS.Subchannels) })
-	if err != nil {
-		s.bearers.refused[area] = true
-		s.retryLater(err)
-		return
-	}
-	b := &bearer{
-		area: area, tmgi: *granted.TMGI, flow: *granted.Flow, userPlane: granted.UserPlane,
-		generalPurpose: s.template(netip.AddrPortFrom(s.generalPurpose, generalPurposePort)),
-		announced:      map[*user]bool{}, listeners: map[*user]bool{}, calls: map[*call]bool{},
-	}
-	if s.bearers.bmsc != bmsc { // the connection broke meanwhile
-		s.bearers.retired = append(s.bearers.retired, b)
-		return
-	}
-	s.bearers.active = append(s.bearers.active, b)
-	s.planRenewal(b, granted.Lifetime)
-	for _, u := range s.users {
-		s.announce(b, u)
-	}
-}
-
-func (s *Server) planRenewal(b *bearer, lifetime time.Duration) {
-	if b.renewalDue = false; lifetime > 0 { // zero is no limit
-		s.mon.Set(&b.renewal, lifetime/2, func() {
-			b.renewalDue = true
-			s.mon.Signal()
-		})
-	}
-}
-
-func (s *Server) renew(ctx context.Context, b *bearer) {
-	bmsc := s.bearers.bmsc
-	var lifetime time.Duration
-	var err error
-	s.mon.Unlocked(func() { lifetime, err = bmsc.renew(ctx, b.tmgi) })
+// lacks decides which own bearer, if any, to activate for an area that is to
+// have one. Peers are asked first (TS 23.280 10.7.3.9.2.1 steps 2 and 3).
+func (s *Server) lacks(area mbms.ServiceArea) (bearerKind, bool) {
+	bs := &s.bearers
 	switch {
-	case !slices.Contains(s.bearers.active, b) || ctx.Err() != nil:
-	case err != nil:
-		s.log.Warn("cannot renew a TMGI", "tmgi", b.tmgi, "error", err)
-		s.retire(b)
+	case bs.shared(area) != nil:
+		return 0, false
+	case !slices.Contains(s.config.MBMS.SignallingAreas, area):
+	case bs.find(area, signalling) == nil:
+		return signalling, true
 	default:
-		s.planRenewal(b, lifetime)
+		return mediaOnly, true
+	}
+	if s.coversItself(area) {
+		return ordinary, true
+	}
+	found := bs.searches[area]
+	if found == nil {
+		found = s.discover(area)
+	}
+	if found.waiting > 0 || bs.find(area, duplicate) != nil {
+		return 0, false
+	} else if found.congested {
+		return duplicate, s.config.MBMS.DuplicateIfCongested
+	}
+	return ordinary, true
+}
+
+func (s *Server) needs(b *bearer) bool {
+	bs := &s.bearers
+	inDemand := slices.ContainsFunc(b.areas, bs.demand.wants)
+	switch {
+	case b.control.withdrawn:
+		return false
+	case b.kind == signalling, b.kind == mediaOnly:
+		return true
+	case b.kind == duplicate:
+		return inDemand && !b.supersededBy(bs.shared(b.areas[0]))
+	case b.controller != nil:
+		return inDemand
+	}
+	area := b.areas[0]
+	return inDemand || len(b.holds)+len(b.loans)+b.lingering+len(bs.awaited[area]) > 0 || slices.Contains(s.config.MBMS.StaticAreas, area)
+}
+
+// supersededBy reports whether all that b serves is on the other bearer too, so that b can go with no loss.
+func (b *bearer) supersededBy(other *bearer) bool {
+	if other == nil {
+		return false
+	}
+	for u := range b.listeners {
+		if !other.listeners[u] {
+			return false
+		}
+	}
+	for c := range b.calls {
+		carried := slices.ContainsFunc(c.mappings, func(m *mapping) bool { return m.bearer == other && m.granted })
+		if !carried || slices.ContainsFunc(c.legs, func(l *leg) bool { return l.hearsBearer(b) && !l.hearsBearer(other) }) {
+			return false
+		}
+	}
+	return true
+}
+
+func (s *Server) putInService(b *bearer) {
+	s.bearers.active = append(s.bearers.active, b)
+	for _, u := range s.users {
+		if s.announce(b, u); b.control != b {
+			s.redistribute(u)
+		}
 	}
 }
 
 func (s *Server) retire(b *bearer) {
-	s.mon.Cancel(&b.renewal)
-	s.withdraw(b)
-	s.bearers.retired = append(s.bearers.retired, b)
-	s.mon.Signal()
-}
-
-// retireIf retires the bearers that the BM-SC has lost.
-func (s *Server) retireIf(lost func(*bearer) bool) {
-	for _, b := range slices.Clone(s.bearers.active) {
-		if b.lost = lost(b); b.lost {
-			s.retire(b)
-		}
-	}
-}
-
-func (s *Server) releaseRetired(ctx context.Context) {
-	b, bmsc := s.bearers.retired[0], s.bearers.bmsc
-	s.bearers.retired = s.bearers.retired[1:]
-	s.mon.Unlocked(func() {
-		if err := bmsc.release(ctx, b.tmgi, b.flow); err != nil {
-			s.log.Warn("cannot give a bearer back; it ends when its TMGI expires", "tmgi", b.tmgi, "error", err)
-		}
-	})
-}
-
-// notified handles a GNR: TMGIs have expired, or bearers have ended (TS 29.468 5.2.3, 5.3.5).
-func (s *Server) notified(_ *diameter.Peer, gnr *mb2c.Message) *mb2c.Message {
-	if gnr.Command != mb2c.GCSNotification {
-		return nil
-	}
-	s.mon.Lock()
-	defer s.mon.Unlock()
-	s.retireIf(func(b *bearer) bool {
-		return slices.Contains(gnr.Expired, b.tmgi) || slices.ContainsFunc(gnr.Events, func(e mb2c.BearerEvent) bool {
-			return e.TMGI == b.tmgi && e.Flow == b.flow && e.Event&mb2c.BearerTerminated != 0
-		})
-	})
-	return gnr.Answer(mb2c.Success)
-}
-
-// stopBearerControl runs after the monitor has stopped.
-func (s *Server) stopBearerControl() {
-	s.mon.Lock()
-	defer s.mon.Unlock()
-	bs := &s.bearers
-	if bs.bmsc.peer == nil {
+	if b.withdrawn {
 		return
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), closeLimit)
-	defer cancel()
-	for bs.retired, bs.active = append(bs.retired, bs.active...), nil; len(bs.retired) > 0; {
-		s.releaseRetired(ctx)
+	s.mon.Cancel(&b.renewal)
+	s.withdraw(b)
+	if b.controller == nil {
+		s.recall(b)
+		s.bearers.retired = append(s.bearers.retired, b)
 	}
-	s.mon.Unlocked(bs.bmsc.peer.Close)
+	for _, area := range b.areas {
+		s.forgetSearch(area)
+	}
+	s.mon.Signal()
 }

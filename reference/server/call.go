@@ -6,31 +6,39 @@ import (
 	"time"
 
 	"github.com/mbmslab/mbmslab/internal/floor"
+	"github.com/mbmslab/mbmslab/internal/mbms"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/monitor"
 	"github.com/mbmslab/mbmslab/internal/relay"
+	"github.com/mbmslab/mbmslab/internal/transmission"
 	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
 	"github.com/mbmslab/mbmslab/internal/wire/mcxml"
+	"github.com/mbmslab/mbmslab/internal/wire/sdp"
 )
 
-// call is a group's session.
+// call is a group's session, as far as this server has a part in it.
 type call struct {
-	group *group
-	name  string // the user part of the session identity
-	ssrc  uint32 // of the server's control messages
-	legs  []*leg
-	ended bool
-
-	invitations int // still open
+	group     *group
+	name      string // the user part of the session identity, the same at every server
+	ssrc      uint32 // of the server's control messages
+	legs      []*leg
+	invited   map[*user]bool // whose joining is under way
+	caller    *user
+	emergency bool
+	ended     bool
 	// waiting answers whoever started a pre-arranged call, once it is known whether anyone came.
 	waiting func(answered bool)
 
-	floor      *floor.Arbiter
-	floorTimer monitor.Timer
-	talker     *leg
-	route      *relay.Route // of the talker's media
-
+	talker *leg
+	routes [mc.Media]*relay.Route // of the talker's media
 	conversation
+
+	// In the controlling role.
+	arbiter    arbiter
+	floorTimer monitor.Timer
+	identified map[*peer][]string
+
+	participation
 }
 
 // leg is one member's part in a call.
@@ -38,7 +46,8 @@ type leg struct {
 	floor.Member
 	call    *call
 	session *session
-	hears   []*mapping // as its listening reports say
+	hears   []mbms.TMGI // as its listening reports say
+	listed  bool        // the controlling server says that it gets the call by multicast
 }
 
 // invited handles an INVITE: a chat join (TS 24.379 10.1.2), the start of a
@@ -59,9 +68,12 @@ func (s *Server) invited(req request) *mcsip.Refusal {
 	if refusal != nil {
 		return refusal
 	}
-	s.enter(req.user, g, func(c *call) {
-		if c == nil || s.byControl[streams.Control] != nil {
-			req.Refuse(mcsip.NobodyAnswered)
+	s.enter(req.user, g, streams, info.Emergency, func(c *call, refusal *mcsip.Refusal) {
+		if refusal == nil && s.byControl[streams.Control] != nil {
+			refusal = mcsip.AlreadyInCall
+		}
+		if refusal != nil {
+			req.Refuse(refusal)
 		} else if se := s.accept(req, c.name, streams); se != nil {
 			s.join(c, se)
 		}
@@ -85,7 +97,7 @@ func (s *Server) admit(u *user, id string, info *mcxml.Info) (*group, *mcsip.Ref
 		return nil, mcsip.AlreadyInCall
 	case slices.Contains(u.affiliated, g):
 	case g.Type == mc.Chat: // joining affiliates (9.2.2.2.12)
-		s.affiliate(u, append(slices.Clone(u.affiliated), g))
+		s.affiliated(u, g)
 		s.notify(u, "")
 	default:
 		return nil, mcsip.NotAffiliated
@@ -102,28 +114,44 @@ func (u *user) legIn(g *group) *leg {
 	return nil
 }
 
-// enter starts the group's call if there is none, and calls proceed once the
-// user can join it, or with nil if it came to nothing.
-func (s *Server) enter(u *user, g *group, proceed func(*call)) {
-	if c := g.call; c != nil {
-		proceed(c)
-		s.review(c)
+// entry is called once a user can join a call, or with the reason why not.
+type entry func(*call, *mcsip.Refusal)
+
+func (s *Server) newCall(g *group) *call {
+	c := &call{group: g, name: newName("call"), ssrc: rand.Uint32(), invited: map[*user]bool{}, identified: map[*peer][]string{}}
+	s.setCall(g, c)
+	return c
+}
+
+// enter starts the group's call if there is none.
+func (s *Server) enter(u *user, g *group, streams sdp.Streams, emergency bool, proceed entry) {
+	if g.Controller != "" {
+		s.enterAtController(u, g, streams, emergency, proceed)
 		return
 	}
-	c := &call{group: g, name: newName("call"), ssrc: rand.Uint32()}
-	c.floor = floor.NewArbiter(time.Now(), c.ssrc, s.config.Timers, g.PreemptivePriority)
-	g.call = c
-	if g.Type == mc.Chat {
-		proceed(c)
-	} else {
+	c, starting := g.call, g.call == nil
+	if starting {
+		c = s.newCall(g)
+		decides := floor.NewArbiter(time.Now(), c.ssrc, s.config.Timers, g.PreemptivePriority)
+		if c.arbiter, c.caller = decides, u; s.service == mc.MCVideo {
+			c.arbiter = transmission.NewArbiter(decides, c.ssrc, s.config.Video.RespondOnBearer)
+		}
+	}
+	if video, ok := c.arbiter.(*transmission.Arbiter); ok && emergency {
+		c.emergency = true
+		video.SetEmergency()
+	}
+	if starting && g.Type == mc.Prearranged {
 		c.waiting = func(answered bool) {
-			if answered && slices.Contains(u.affiliated, g) && u.legIn(g) == nil {
-				proceed(c)
+			if answered && c.awaits(u) {
+				proceed(c, nil)
 			} else {
-				proceed(nil)
+				proceed(nil, mcsip.NobodyAnswered)
 			}
 		}
 		s.inviteMembers(c, u)
+	} else {
+		proceed(c, nil)
 	}
 	s.review(c)
 }
@@ -131,17 +159,23 @@ func (s *Server) enter(u *user, g *group, proceed func(*call)) {
 func (s *Server) join(c *call, se *session) {
 	u := se.user
 	se.leg = &leg{call: c, session: se, Member: floor.Member{
-		ID: u.ID, SSRC: s.newSSRC(), MaxPriority: min(u.MaxPriority, se.streams.Priority), Queueing: se.streams.Queueing, ReceiveOnly: u.ReceiveOnly,
+		ID: u.ID, MaxPriority: min(u.MaxPriority, se.streams.Priority), Queueing: se.streams.Queueing, ReceiveOnly: u.ReceiveOnly,
 	}}
 	c.legs = append(c.legs, se.leg)
-	s.sendFloor(c, c.floor.Join(&se.leg.Member))
+	if c.relayed() {
+		s.joinUplink(c, se.leg)
+		return
+	}
+	for medium := range se.leg.SSRC {
+		se.leg.SSRC[medium] = s.newSSRC()
+	}
+	s.sendDecisions(c, c.arbiter.Join(&se.leg.Member))
 }
 
 func (s *Server) newSSRC() uint32 {
 	for {
-		ssrc := rand.Uint32()
-		if _, taken := s.ssrcs[ssrc]; !taken {
-			s.ssrcs[ssrc] = struct{}{}
+		if ssrc := rand.Uint32(); !s.ssrcs[ssrc] {
+			s.ssrcs[ssrc] = true
 			return ssrc
 		}
 	}
@@ -150,10 +184,22 @@ func (s *Server) newSSRC() uint32 {
 func (s *Server) leave(l *leg) {
 	c := l.call
 	l.session.leg = nil
-	delete(s.ssrcs, l.SSRC)
 	c.legs = slices.DeleteFunc(c.legs, func(other *leg) bool { return other == l })
-	if !c.ended {
-		s.sendFloor(c, c.floor.Leave(time.Now(), &l.Member))
+	for _, ssrc := range l.SSRC {
+		delete(s.ssrcs, ssrc)
+	}
+	switch {
+	case c.ended:
+	case c.relayed():
+		if c.talker == l {
+			s.setTalker(c, nil)
+		}
+		s.review(c)
+		s.distribute(c, false)
+	case l.session.user == c.caller && c.group.EndsWithCaller:
+		s.endCall(c)
+	default:
+		s.sendDecisions(c, c.arbiter.Leave(time.Now(), &l.Member))
 		s.review(c)
 	}
 }
@@ -169,15 +215,16 @@ func (s *Server) hangUp(l *leg) {
 
 // review answers a waiting caller, and ends a call that too few are left in.
 func (s *Server) review(c *call) {
-	if waiting := c.waiting; waiting != nil && (len(c.legs) > 0 || c.invitations == 0) {
+	if waiting := c.waiting; waiting != nil && (len(c.legs) > 0 || len(c.invited) == 0) {
 		c.waiting = nil
 		waiting(len(c.legs) > 0)
 	}
+	s.dropIdleUplinks(c)
 	needed := 1
-	if c.group.Type == mc.Prearranged {
+	if c.group.Type == mc.Prearranged && !c.relayed() {
 		needed = 2
 	}
-	if len(c.legs)+c.invitations < needed && c.waiting == nil {
+	if len(c.legs)+len(c.invited) < needed && c.waiting == nil {
 		s.endCall(c)
 	}
 }
@@ -186,13 +233,15 @@ func (s *Server) endCall(c *call) {
 	if c.ended {
 		return
 	}
-	c.ended, c.group.call = true, nil
+	c.ended = true
+	s.setCall(c.group, nil)
 	s.mon.Cancel(&c.floorTimer)
 	s.setTalker(c, nil)
-	s.abandonConversation(c)
 	for _, l := range slices.Clone(c.legs) {
 		s.hangUp(l)
 	}
+	s.abandonConversation(c)
+	s.discardInlets(c.inlets)
 	if waiting := c.waiting; waiting != nil {
 		c.waiting = nil
 		waiting(false)

@@ -1,150 +1,162 @@
 package server
 
 import (
-	"net/netip"
 	"slices"
 
+	"github.com/mbmslab/mbmslab/internal/mbms"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/monitor"
-	"github.com/mbmslab/mbmslab/internal/wire/mb2u"
 	"github.com/mbmslab/mbmslab/internal/wire/mediactl"
-)
-
-const (
-	subchannelMediaPort = 5000
-	subchannelFloorPort = 5002
-	generalPurposePort  = 5100
 )
 
 // conversation is a call's use of bearers, from a grant until the floor has
 // been idle for T15 (TS 24.380 10.2).
 type conversation struct {
-	mappings  []*mapping
-	repeat    monitor.Timer // T16, or T17 while unmapping
-	silence   monitor.Timer // T15
-	unmapping bool
+	mappings   []*mapping
+	repeat     monitor.Timer // T16, or T17 while unmapping
+	silence    monitor.Timer // T15
+	conversing bool
+	unmapping  bool
 }
 
-// mapping is a call's subchannel on one bearer.
+// mapping is a call's subchannel on one bearer. On an own bearer it lasts for
+// a conversation; on a peer's, for the call.
 type mapping struct {
-	bearer       *bearer
-	channel      mediactl.Subchannel
-	media, floor *mb2u.Template
-	sent         bool // whether its first Map has gone
+	bearer      *bearer
+	reservation string
+	renewal     monitor.Timer
+
+	granted bool
+	sender  bool // false if another server sends this call
+	byPeer  bool // the bearer's controller sends Map and Unmap
+	channel mediactl.Subchannel
+	outlet
+	sent bool // whether this conversation's first Map has gone
 }
+
+func (m *mapping) carriesMedia() bool { return m.granted && m.sender }
+
+func (m *mapping) mappedHere() bool { return m.carriesMedia() && !m.byPeer }
 
 // distribute brings the call's subchannels and its media path in line with who
 // talks and who listens. With deferMap, new subchannels wait for the next broadcast.
 func (s *Server) distribute(c *call, deferMap bool) {
+	if c.ended {
+		return
+	}
 	for _, m := range slices.Clone(c.mappings) {
 		if !c.hasListenerOn(m.bearer) {
 			s.unmap(c, m)
 		}
 	}
-	switch {
-	case c.talker != nil:
-		s.converse(c, deferMap)
-	case len(c.mappings) > 0 && !c.silence.IsSet() && !c.unmapping:
+	if c.talker != nil || c.remoteTalker != "" {
+		s.converse(c)
+	} else if c.conversing && !c.silence.IsSet() {
 		s.mon.Set(&c.silence, s.config.Timers.Conversation, func() { s.endConversation(c, 1) })
 	}
-	c.reroute()
-}
-
-func (c *call) hasListenerOn(b *bearer) bool {
-	return slices.ContainsFunc(c.legs, func(l *leg) bool { return b.listeners[l.session.user] })
-}
-
-func (s *Server) converse(c *call, deferMap bool) {
-	s.mon.Cancel(&c.silence)
-	if c.unmapping { // the clients have left the subchannels, so they need the Map again
-		c.unmapping = false
-		s.mon.Cancel(&c.repeat)
-		for _, m := range c.mappings {
-			m.sent = false
-		}
-	}
 	for _, b := range s.bearers.active {
-		// With no subchannel free the call stays on unicast.
-		if len(b.calls) < s.config.MBMS.Subchannels && !b.calls[c] && c.hasListenerOn(b) {
-			s.addMapping(c, b)
+		switch {
+		case b.calls[c] || b.isSignalling() || !c.group.arranges() || !c.hasListenerOn(b):
+		case b.controller != nil:
+			s.borrow(c, b)
+		case c.conversing:
+			s.reserve(c, b) // with no room, the call stays on unicast
 		}
 	}
 	for _, m := range c.mappings {
-		if !m.sent && !deferMap {
+		if c.conversing && m.mappedHere() && !m.sent && !deferMap {
 			s.sendMap(c, m)
 		}
 	}
-	if len(c.mappings) > 0 && !c.repeat.IsSet() {
+	if c.conversing && len(c.mappings) > 0 && !c.repeat.IsSet() {
 		s.planMapRepeat(c)
 	}
+	c.reroute()
+	s.identify(c)
 }
 
-func (s *Server) addMapping(c *call, b *bearer) {
-	channel := mediactl.Subchannel{
-		AudioLine: announcedAudioLine, FloorLine: announcedFloorLine,
-		Address: c.group.address, MediaPort: subchannelMediaPort, FloorPort: subchannelFloorPort,
-	}
-	b.calls[c] = true
-	c.mappings = append(c.mappings, &mapping{bearer: b, channel: channel, media: s.template(channel.Media()), floor: s.template(channel.Floor())})
+// hasListenerOn: under a signalling bearer a member counts for the media
+// bearer that it reported, or else for that of its last known area.
+func (c *call) hasListenerOn(b *bearer) bool {
+	return !b.withdrawn && slices.ContainsFunc(c.legs, func(l *leg) bool {
+		u := l.session.user
+		return b.control.listeners[u] && (b.control == b || l.hearsBearer(b) || u.area != nil && slices.Contains(b.areas, *u.area))
+	})
 }
 
-func (s *Server) template(to netip.AddrPort) *mb2u.Template {
-	t, err := mb2u.NewTemplate(netip.AddrPortFrom(s.config.Host.Addr, to.Port()), to)
-	if err != nil {
-		panic(err) // MBMS.validate has checked the addresses
+func (l *leg) hearsBearer(b *bearer) bool { return slices.ContainsFunc(l.hears, b.tmgi.Matches) }
+
+// onMBMS reports whether a member gets the call well from a bearer.
+func (l *leg) onMBMS() bool {
+	return !l.session.user.poor && slices.ContainsFunc(l.call.mappings, func(m *mapping) bool { return m.granted && l.hearsBearer(m.bearer) })
+}
+
+func (s *Server) converse(c *call) {
+	s.mon.Cancel(&c.silence)
+	if c.unmapping {
+		s.mon.Cancel(&c.repeat)
 	}
-	return t
+	c.conversing, c.unmapping = true, false
 }
 
 // planMapRepeat runs T16, which serves those who come late.
 func (s *Server) planMapRepeat(c *call) {
 	s.mon.Set(&c.repeat, s.config.Timers.MapRepeat, func() {
 		for _, m := range c.mappings {
-			s.sendMap(c, m)
+			if m.mappedHere() {
+				s.sendMap(c, m)
+			}
 		}
-		if len(c.mappings) > 0 {
-			s.planMapRepeat(c)
-		}
+		s.planMapRepeat(c)
 	})
 }
 
 func (s *Server) sendMap(c *call, m *mapping, with ...mediactl.Message) {
 	m.sent = true
-	message := mediactl.New(mediactl.MapGroupToBearer, c.ssrc,
-		mediactl.GroupID.Of(c.group.ID), mediactl.TMGI.Of(m.bearer.tmgi), mediactl.MBMSSubchannel.Of(m.channel))
-	s.sendOnBearer(m.bearer, m.bearer.generalPurpose, append([]mediactl.Message{message}, with...)...)
+	m.control(s.encode(append([]mediactl.Message{s.mapMessage(s.service, c.ssrc, c.group.ID, m.bearer, m.channel)}, with...)...))
 }
 
-// broadcast sends Floor Taken or Floor Idle once on each of the call's subchannels.
+// broadcast sends a control message once on each of the call's subchannels.
 func (s *Server) broadcast(c *call, message mediactl.Message) {
+	message.AckRequired = false
 	for _, m := range c.mappings {
-		if !m.sent {
+		if m.carriesMedia() && (m.sent || m.byPeer) {
+			m.control(s.encode(message))
+		} else if m.mappedHere() && c.conversing {
 			s.sendMap(c, m, message)
-		} else if !c.unmapping {
-			s.sendOnBearer(m.bearer, m.floor, message)
 		}
 	}
 }
 
-// endConversation sends Unmap C17 times, T17 apart, and then frees the subchannels.
+// endConversation sends Unmap C17 times, T17 apart, and then frees the subchannels on own bearers.
 func (s *Server) endConversation(c *call, attempt int) {
-	c.unmapping = true
-	for _, l := range c.legs {
-		l.hears = nil
+	c.conversing, c.unmapping = false, attempt < mc.Repeats
+	s.mon.Cancel(&c.repeat)
+	for _, m := range slices.Clone(c.mappings) {
+		if m.byPeer {
+			continue
+		}
+		c.forgetListeners(m.bearer.tmgi)
+		if m.sent = false; m.mappedHere() {
+			m.control(s.encode(unmapMessage(s.service, c.ssrc, c.group.ID)))
+		}
+		if !c.unmapping && m.bearer.controller == nil {
+			s.unmap(c, m)
+		}
 	}
-	if attempt == mc.Repeats {
-		s.abandonConversation(c)
-		return
+	if c.unmapping {
+		s.mon.Set(&c.repeat, s.config.Timers.UnmapRepeat, func() { s.endConversation(c, attempt+1) })
 	}
-	for _, m := range c.mappings {
-		s.sendUnmap(c, m)
-	}
-	s.mon.Set(&c.repeat, s.config.Timers.UnmapRepeat, func() { s.endConversation(c, attempt+1) })
+	s.distribute(c, false)
 }
 
-// abandonConversation frees the subchannels with a single Unmap.
+func (c *call) forgetListeners(tmgi mbms.TMGI) {
+	for _, l := range c.legs {
+		l.hears = slices.DeleteFunc(l.hears, tmgi.Matches)
+	}
+}
+
 func (s *Server) abandonConversation(c *call) {
-	c.unmapping = false
 	s.mon.Cancel(&c.repeat)
 	s.mon.Cancel(&c.silence)
 	for _, m := range slices.Clone(c.mappings) {
@@ -152,28 +164,19 @@ func (s *Server) abandonConversation(c *call) {
 	}
 }
 
-// unmap moves the listeners of one subchannel back to unicast, and then tells them.
+// unmap moves the listeners of one subchannel back to unicast, tells them, and frees it.
 func (s *Server) unmap(c *call, m *mapping) {
-	isThis := func(other *mapping) bool { return other == m }
-	c.mappings = slices.DeleteFunc(c.mappings, isThis)
+	c.mappings = slices.DeleteFunc(c.mappings, func(other *mapping) bool { return other == m })
 	delete(m.bearer.calls, c)
-	for _, l := range c.legs {
-		l.hears = slices.DeleteFunc(l.hears, isThis)
-	}
+	c.forgetListeners(m.bearer.tmgi)
 	c.reroute()
-	s.sendUnmap(c, m)
-}
-
-func (s *Server) sendUnmap(c *call, m *mapping) {
-	s.sendOnBearer(m.bearer, m.floor, mediactl.New(mediactl.UnmapGroupToBearer, c.ssrc, mediactl.GroupID.Of(c.group.ID)))
-}
-
-func (s *Server) sendOnBearer(b *bearer, flow *mb2u.Template, messages ...mediactl.Message) {
-	payload, err := mediactl.Encode(messages...)
-	if err == nil && !b.lost {
-		err = s.userPlane.Send(flow.Wrap(payload), b.userPlane)
+	// Where servers share the call, another may go on with the same subchannel.
+	if m.sent && m.mappedHere() && c.group.sharedID() == "" {
+		m.control(s.encode(unmapMessage(s.service, c.ssrc, c.group.ID)))
 	}
-	if err != nil {
-		s.log.Warn("cannot send", "message", messages[0].Type, "tmgi", b.tmgi, "error", err)
+	if m.bearer.controller != nil {
+		s.giveBack(c, m)
+	} else {
+		s.release(m.bearer, s.ownKey(m))
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/mbmslab/mbmslab/internal/diameter"
 	"github.com/mbmslab/mbmslab/internal/mbms"
+	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/wire/amrwb"
 	"github.com/mbmslab/mbmslab/internal/wire/mb2c"
 )
@@ -16,10 +17,21 @@ import (
 const (
 	answerLimit = 5 * time.Second
 
-	// subchannelBitrate is a call's speech with its IP, UDP and RTP headers, and its control messages.
-	subchannelBitrate = (amrwb.PayloadLen+40)*8*uint32(time.Second/amrwb.FrameTime) + 2000
+	// Bit rates with IP, UDP and RTP headers.
+	speechBitrate  = (amrwb.PayloadLen + 40) * 8 * uint32(time.Second/amrwb.FrameTime)
+	videoBitrate   = 400_000
+	controlBitrate = 2000
+
 	retentionPriority = 2
 )
+
+// callBitrate is what one call takes of a bearer.
+func callBitrate(service mc.Service) uint32 {
+	if service == mc.MCVideo {
+		return videoBitrate + speechBitrate + controlBitrate
+	}
+	return speechBitrate + controlBitrate
+}
 
 // gcsClient makes the MB2-C requests of a group communication server (TS 29.468 clause 5).
 type gcsClient struct{ peer *diameter.Peer }
@@ -55,22 +67,22 @@ func (c gcsClient) renew(ctx context.Context, tmgi mbms.TMGI) (time.Duration, er
 }
 
 // activate gets a TMGI and a bearer on it, or neither. The response has TMGI, flow and user plane set.
-func (c gcsClient) activate(ctx context.Context, area mbms.ServiceArea, subchannels int) (mb2c.BearerResponse, error) {
+func (c gcsClient) activate(ctx context.Context, areas []mbms.ServiceArea, qci uint8, bitrate uint32) (mb2c.BearerResponse, error) {
 	allocated, err := c.allocate(ctx, mb2c.AllocationRequest{Count: 1})
 	if err != nil {
 		return mb2c.BearerResponse{}, err
 	}
-	tmgi, bitrate := allocated.TMGIs[0], uint32(subchannels)*subchannelBitrate
+	tmgi := allocated.TMGIs[0]
 	gaa, err := c.act(ctx, mb2c.Message{Bearers: []mb2c.BearerRequest{{
-		Indication: mb2c.Start, TMGI: &tmgi, Areas: []mbms.ServiceArea{area},
-		QoS: &mb2c.QoS{QCI: mbms.QCIVoice, MaxBitrate: bitrate, GuaranteedBitrate: bitrate, Priority: retentionPriority},
+		Indication: mb2c.Start, TMGI: &tmgi, Areas: areas,
+		QoS: &mb2c.QoS{QCI: uint32(qci), MaxBitrate: bitrate, GuaranteedBitrate: bitrate, Priority: retentionPriority},
 	}}})
 	if err == nil {
 		err = usable(gaa.BearerResponses)
 	}
 	if err != nil {
 		_, freeErr := c.act(ctx, mb2c.Message{Deallocate: &mb2c.DeallocationRequest{TMGIs: []mbms.TMGI{tmgi}}})
-		return mb2c.BearerResponse{}, fmt.Errorf("bearer for area %d: %w", area, errors.Join(err, freeErr))
+		return mb2c.BearerResponse{}, fmt.Errorf("bearer for areas %d: %w", areas, errors.Join(err, freeErr))
 	}
 	res := gaa.BearerResponses[0]
 	res.TMGI, res.Lifetime = &tmgi, allocated.Lifetime

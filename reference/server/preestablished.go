@@ -47,26 +47,26 @@ func (s *Server) referred(req request) *mcsip.Refusal {
 		return refusal
 	}
 	req.Respond(res)
-	s.enter(u, g, func(c *call) {
+	s.enter(u, g, se.streams, referral.Info != nil && referral.Info.Emergency, func(c *call, refusal *mcsip.Refusal) {
 		switch {
 		case !se.idle() || !slices.Contains(u.sessions, se):
-		case c == nil:
+		case refusal != nil:
 			s.sendUntilAcknowledged(se, mediactl.New(mediactl.Disconnect, 0), 1)
 		default:
-			s.connect(se, c, nil)
+			s.connect(se, c, "")
 		}
 	})
 	return nil
 }
 
-// connect offers a call on a pre-established session (TS 24.380 9.3.2). The caller is nil in its own.
-func (s *Server) connect(se *session, c *call, caller *user) {
+// connect offers a call on a pre-established session (TS 24.380 9.3.2). The caller is empty in its own.
+func (s *Server) connect(se *session, c *call, caller string) {
 	se.connecting = c
-	c.invitations++
+	c.invited[se.user] = true
 	m := mediactl.New(mediactl.Connect, c.ssrc, s.sessionIdentity(c, se), mediactl.GroupIdentity.Of(c.group.ID),
-		mediactl.MediaStreams.Of(mediactl.Streams{AudioLine: uint8(se.streams.SpeechLine), ControlLine: uint8(se.streams.ControlLine)}))
-	if caller != nil {
-		m = m.With(mediactl.InvitingUser.Of(caller.ID))
+		mediactl.MediaStreams.Of(mediactl.Streams{AudioLine: uint8(se.streams.RTP[mc.Audio].Line), ControlLine: uint8(se.streams.ControlLine)}))
+	if caller != "" {
+		m = m.With(mediactl.InvitingUser.Of(caller))
 	}
 	s.sendUntilAcknowledged(se, m, 1)
 }
@@ -110,7 +110,7 @@ func (s *Server) connected(se *session, accepted bool) {
 		return
 	}
 	se.connecting = nil
-	c.invitations--
+	delete(c.invited, se.user)
 	if accepted && c.awaits(se.user) {
 		s.join(c, se)
 	} else if accepted {

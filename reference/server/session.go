@@ -12,13 +12,15 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/monitor"
 	"github.com/mbmslab/mbmslab/internal/sipua"
 	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
 	"github.com/mbmslab/mbmslab/internal/wire/sdp"
 )
 
-// session is a SIP dialog with a client, and the streams agreed in it.
+// session is a SIP dialog with a client, or with the participating server of a
+// remote member, and the streams agreed in it.
 type session struct {
 	user    *user
 	name    string // the user part of our Contact
@@ -34,19 +36,25 @@ type session struct {
 
 func newName(kind string) string { return kind + "-" + strings.ToLower(rand.Text()[:12]) }
 
-// ownStreams is the server's side of any session with the user.
-func (s *Server) ownStreams(u *user) sdp.Streams {
-	return sdp.Streams{Speech: s.media.Addr(), PayloadType: sdp.SpeechPayloadType, Control: s.control.Addr(), Queueing: true, Priority: u.MaxPriority}
+// ownStreams is the server's side of any session with a client.
+func (s *Server) ownStreams(maxPriority uint8) sdp.Streams {
+	own := sdp.Streams{Control: s.control.Addr(), Queueing: true, Priority: maxPriority}
+	for medium := range mc.Media {
+		if s.carries(medium) {
+			own.RTP[medium] = sdp.RTP{Addr: s.media[medium].Addr(), PayloadType: sdp.PayloadTypes[medium]}
+		}
+	}
+	return own
 }
 
 // offered returns the streams of a client's offer or answer. Floor control is
 // told apart by its source, so two sessions cannot share one.
 func (s *Server) offered(body mcsip.Body) (sdp.Streams, *mcsip.Refusal) {
-	streams, err := body.Streams(service)
+	streams, err := body.Streams(s.service)
 	if err == nil && s.byControl[streams.Control] != nil {
 		err = fmt.Errorf("another session has its floor control at %v", streams.Control)
 	}
-	if err == nil && (!isUnicast(streams.Speech.Addr()) || !isUnicast(streams.Control.Addr())) {
+	if err == nil && (!isUnicast(streams.RTP[mc.Audio].Addr.Addr()) || !isUnicast(streams.RTP[mc.Video].Addr.Addr()) || !isUnicast(streams.Control.Addr())) {
 		err = errors.New("the streams need unicast addresses")
 	}
 	if err != nil {
@@ -73,11 +81,11 @@ func (s *Server) accept(req request, name string, streams sdp.Streams) *session 
 // answer returns the 200 to an INVITE or UPDATE, and starts the session timer anew (RFC 4028).
 func (s *Server) answer(req request, se *session) *sip.Response {
 	res := mcsip.OK(req.Request)
-	res.AppendHeader(mcsip.Contact(service, s.uri(se.name, req.Peer), "isfocus"))
+	res.AppendHeader(mcsip.Contact(s.service, s.uri(se.name, req.Peer), "isfocus"))
 	mcsip.AcceptSessionTimer(req.Request, res, "uac")
 	s.planExpiry(se, res)
 	if req.body.SDP != nil {
-		mcsip.Body{SDP: s.ownStreams(se.user).Answer(service, req.body.SDP, se.streams)}.Attach(service, res)
+		mcsip.Body{SDP: s.ownStreams(se.user.MaxPriority).Answer(s.service, req.body.SDP, se.streams)}.Attach(s.service, res)
 	}
 	return res
 }
@@ -96,14 +104,16 @@ func (s *Server) addSession(se *session) {
 func (s *Server) inDialog(req request) *mcsip.Refusal {
 	se := s.dialogs[req.DialogID()]
 	switch {
+	case s.uplinks[req.DialogID()] != nil:
+		return s.inUplink(req, s.uplinks[req.DialogID()])
 	case se == nil:
 		return mcsip.NoSuchDialog
 	case req.Method == sip.BYE:
-		req.Respond(mcsip.OK(req.Request))
+		req.ok()
 		s.endSession(se)
 		return nil
 	}
-	if refusal := mcsip.CheckRefresh(service, req.Request, req.body, se.streams); refusal != nil {
+	if refusal := mcsip.CheckRefresh(s.service, req.Request, req.body, se.streams); refusal != nil {
 		return refusal
 	}
 	req.Respond(s.answer(req, se))

@@ -1,7 +1,6 @@
 package server
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -10,7 +9,6 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mbmslab/mbmslab/internal/edge"
-	"github.com/mbmslab/mbmslab/internal/mbms"
 	"github.com/mbmslab/mbmslab/internal/monitor"
 	"github.com/mbmslab/mbmslab/internal/sipua"
 	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
@@ -24,41 +22,48 @@ type user struct {
 	User
 	public sip.Uri
 	groups []*group // that the user is a member of
+	remote bool     // another server participates for it
+	home   *peer    // that server, once it has spoken
 
-	peer         edge.Endpoint // where the registration came from; zero if there is none
+	peer         edge.Endpoint // where requests for the user go; zero if it is not registered
+	outbox       outbox
 	expiry       monitor.Timer
 	clientID     string
 	settings     *mcxml.Settings
-	area         *mbms.ServiceArea
 	affiliated   []*group
+	affiliating  []*group // the controlling server has not answered yet
 	subscription *sipua.Dialog
 	sessions     []*session
+	poor         bool // reception, by the latest report
 
-	outbox []outgoing
-}
-
-type outgoing struct {
-	request *sip.Request
-	to      edge.Endpoint
+	whereabouts
 }
 
 func (u *user) registered() bool { return u.peer.Addr.IsValid() }
 
+// target is the Request-URI of requests for the user.
+func (u *user) target() sip.Uri {
+	if u.remote {
+		return u.home.uri
+	}
+	return u.public
+}
+
 // register stands in for the IMS core, and authorises the user for the service (TS 24.379 7.3.2).
 func (s *Server) register(req request) *mcsip.Refusal {
-	u, contact := s.users[mcsip.Identity(req.To().Address)], req.Contact()
+	u, contact := s.served[mcsip.Identity(req.To().Address)], req.Contact()
 	if u == nil {
 		return mcsip.UnknownUser
 	} else if contact == nil {
 		return mcsip.BadRequest(errors.New("no Contact"))
 	}
 	seconds := mcsip.RegistrationSeconds(req.Request, defaultRegistration)
-	res := mcsip.OK(req.Request)
 	if seconds == 0 {
-		req.Respond(res)
+		req.ok()
 		s.deregister(u)
 		return nil
 	}
+	res := mcsip.OK(req.Request)
 	contact = contact.Clone()
 	contact.Params.Add("expires", fmt.Sprint(seconds))
 	res.AppendHeader(contact)
@@ -75,7 +80,7 @@ func (s *Server) register(req request) *mcsip.Refusal {
 	if req.body.Info != nil {
 		u.clientID = req.body.Info.ClientID
 	}
-	s.configureLocation(u)
+	s.track(u)
 	return nil
 }
 
@@ -86,50 +91,19 @@ func (s *Server) deregister(u *user) {
 
 // reset forgets a user's client.
 func (s *Server) reset(u *user) {
-	u.peer, u.settings, u.subscription = edge.Endpoint{}, nil, nil
+	u.peer, u.settings, u.subscription, u.poor = edge.Endpoint{}, nil, nil, false
+	u.outbox = u.outbox[:min(len(u.outbox), 1)] // the first is under way
 	for _, se := range slices.Clone(u.sessions) {
 		s.endSession(se)
 	}
-	s.affiliate(u, nil)
-	s.locate(u, nil)
-	s.forgetListener(u)
+	s.affiliate(u, nil, "")
+	s.untrack(u)
 }
 
-// newRequest returns a request to the user's public identity.
-func (s *Server) newRequest(method sip.RequestMethod, u *user) *sip.Request {
-	req := sipua.NewRequest(method, u.public, s.psi, u.public)
-	mcsip.FromServer(service, req)
-	return req
-}
-
-// message sends the user a MESSAGE with the body.
-func (s *Server) message(u *user, body mcsip.Body) {
-	req := s.newRequest(sip.MESSAGE, u)
+// message sends the user a MESSAGE. A reply goes to asserted.
+func (s *Server) message(u *user, body mcsip.Body, asserted sip.Uri, done func(*mcsip.Refusal)) {
 	body.Info = &mcxml.Info{RequestURI: u.ID}
-	body.Attach(service, req)
-	s.post(u, req, u.peer)
-}
-
-// post sends a request once those before it are answered, so that a
-// cancellation cannot overtake its announcement.
-func (s *Server) post(u *user, req *sip.Request, to edge.Endpoint) {
-	if u.outbox = append(u.outbox, outgoing{req, to}); len(u.outbox) > 1 {
-		return
-	}
-	s.mon.Go(func(ctx context.Context) {
-		s.mon.Lock()
-		defer s.mon.Unlock()
-		for ; len(u.outbox) > 0 && ctx.Err() == nil; u.outbox = u.outbox[1:] {
-			next := u.outbox[0]
-			if next.to == u.peer { // else that client is gone
-				s.mon.Unlocked(func() { s.send(ctx, next.request, next.to) })
-			}
-		}
-	})
-}
-
-func (s *Server) send(ctx context.Context, req *sip.Request, to edge.Endpoint) {
-	if _, err := s.sip.Do(ctx, req, to); err != nil && ctx.Err() == nil {
-		s.log.Warn("a client did not take a request", "error", err)
-	}
+	req := s.newRequest(s.service, sip.MESSAGE, u.target(), body)
+	mcsip.Assert(req, asserted)
+	s.post(&u.outbox, outgoing{req, u.peer, done})
 }

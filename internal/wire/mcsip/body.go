@@ -34,6 +34,8 @@ type Body struct {
 	Presence *mcxml.Presence
 	Settings *mcxml.Settings
 	Referral *mcxml.Referral
+
+	Coordination *mcxml.Coordination
 }
 
 type part struct {
@@ -66,6 +68,9 @@ func (b Body) parts(s mc.Service) []part {
 	}
 	if b.Settings != nil {
 		parts = append(parts, part{mediaType: mcxml.SettingsType, content: b.Settings.Encode()})
+	}
+	if b.Coordination != nil {
+		parts = append(parts, part{mediaType: mcxml.CoordinationType, content: b.Coordination.Encode()})
 	}
 	if b.Referral != nil {
 		parts = append(parts, part{mcxml.ResourceListType, "Content-ID: <" + ReferralID + ">\r\nContent-Disposition: recipient-list\r\n", b.Referral.Encode(s)})
@@ -160,6 +165,8 @@ func (b *Body) read(s mc.Service, mediaType string, content []byte) (err error) 
 		b.Presence, err = mcxml.ParsePresence(content)
 	case mcxml.SettingsType:
 		b.Settings, err = mcxml.ParseSettings(content)
+	case mcxml.CoordinationType:
+		b.Coordination, err = mcxml.ParseCoordination(content)
 	case mcxml.ResourceListType:
 		b.Referral, err = mcxml.ParseReferral(s, content)
 	}

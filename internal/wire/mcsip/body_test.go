@@ -23,7 +23,7 @@ const ann, fire, clientID = "sip:ann@mc.example", "sip:fire1@mc.example", "urn:u
 var tmgi = mbms.TMGI{ServiceID: 1, PLMN: mbms.TestPLMN}
 
 func examples() map[string]Body {
-	speech := sdp.Speech(netip.MustParseAddrPort("0.0.0.0:9"), 96)
+	speech := sdp.RTPLine(mc.MCPTT, mc.Audio, netip.MustParseAddrPort("0.0.0.0:9"), 96)
 	speech.Title = ""
 	speech.Attributes = append(speech.Attributes, sdp.Attribute{Name: "rtcp-mux"}, sdp.Attribute{Name: "rtcp", Value: "9"})
 	return map[string]Body{
@@ -45,7 +45,7 @@ func examples() map[string]Body {
 		},
 		"chatjoin.sip": {
 			SDP: sdp.Streams{
-				Speech: netip.MustParseAddrPort("192.0.2.20:40000"), PayloadType: 96,
+				RTP:     [2]sdp.RTP{{Addr: netip.MustParseAddrPort("192.0.2.20:40000"), PayloadType: 96}},
 				Control: netip.MustParseAddrPort("192.0.2.20:40002"), Queueing: true, Priority: 5,
 			}.Offer(mc.MCPTT),
 			Info: &mcxml.Info{SessionType: mc.Chat, RequestURI: fire, ClientID: clientID},

@@ -3,6 +3,8 @@ package mcsip
 import (
 	"fmt"
 	"net/netip"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -95,6 +97,17 @@ func Add(msg sip.Message, name, value string) {
 	}, value)))
 }
 
+// ServiceOf returns the service that a message names in its headers or in its body.
+func ServiceOf(msg sip.Message) mc.Service {
+	named := strings.Join(slices.Concat(Values(msg, "P-Preferred-Service"), Values(msg, "P-Asserted-Service"), Values(msg, "Content-Type")), " ")
+	if strings.Contains(named, string(mc.MCVideo)) || !strings.Contains(named, string(mc.MCPTT)) && videoPart.Match(msg.Body()) {
+		return mc.MCVideo
+	}
+	return mc.MCPTT
+}
+
+var videoPart = regexp.MustCompile(`(?i)vnd\.3gpp\.mcvideo|udp MCVideo|mcvideoPresInfo`)
+
 // FromClient adds the service headers of a client's request. There is no IMS
 // core in the lab, so the client asserts its own identity.
 func FromClient(s mc.Service, req *sip.Request) { identify(s, req, "P-Preferred-Service") }
@@ -106,7 +119,13 @@ func identify(s mc.Service, req *sip.Request, serviceHeader string) {
 	Add(req, "Accept-Contact", "*;"+s.FeatureTag()+";require;explicit")
 	Add(req, "Accept-Contact", "*;"+s.ICSITag()+";require;explicit")
 	Add(req, serviceHeader, s.ICSI())
-	Add(req, "P-Asserted-Identity", "<"+req.From().Address.String()+">")
+	Assert(req, req.From().Address)
+}
+
+// Assert replaces the request's asserted identity.
+func Assert(req *sip.Request, identity sip.Uri) {
+	req.RemoveHeader("P-Asserted-Identity")
+	Add(req, "P-Asserted-Identity", "<"+identity.String()+">")
 }
 
 // URIAt returns the URI of user at a transport address.

@@ -17,6 +17,7 @@ type Refusal struct {
 var (
 	UnknownUser        = &Refusal{sip.StatusNotFound, "141 unknown user"}
 	UnknownGroup       = &Refusal{sip.StatusNotFound, "113 no such group"}
+	NoController       = &Refusal{sip.StatusNotFound, "142 the controlling server is not known"}
 	NotAMember         = &Refusal{sip.StatusForbidden, "116 not a member of the group"}
 	NotAffiliated      = &Refusal{sip.StatusForbidden, "120 not affiliated to the group"}
 	GroupIsPrearranged = &Refusal{sip.StatusNotFound, "117 the group is pre-arranged"}

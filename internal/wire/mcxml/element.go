@@ -118,11 +118,11 @@ func (e *element) boolean() (*bool, error) {
 	return nil, fmt.Errorf("%w: <%s> is %q, need true or false", ErrSyntax, e.name, e.value)
 }
 
-func number[T ~uint8 | ~uint16](e *element) (*T, error) {
+func number[T ~uint8 | ~uint16 | ~uint32](e *element) (*T, error) {
 	if e == nil {
 		return nil, nil
 	}
-	n, err := strconv.ParseUint(e.value, 10, 16)
+	n, err := strconv.ParseUint(e.value, 10, 32)
 	if err != nil || n > uint64(^T(0)) {
 		return nil, fmt.Errorf("%w: <%s> is %q, need a number from 0 to %d", ErrSyntax, e.name, e.value, ^T(0))
 	}
@@ -130,7 +130,7 @@ func number[T ~uint8 | ~uint16](e *element) (*T, error) {
 }
 
 // optional returns a leaf with the printed value, or nil if there is none.
-func optional[T bool | ~uint8 | ~uint16](name string, v *T) *element {
+func optional[T bool | ~uint8 | ~uint16 | ~uint32](name string, v *T) *element {
 	if v == nil {
 		return nil
 	}

@@ -9,6 +9,7 @@ type Info struct {
 	RequestURI   string
 	CallingUser  string
 	CallingGroup string
+	Emergency    bool
 	ClientID     string
 }
 
@@ -27,6 +28,7 @@ func (i *Info) Encode(service mc.Service) []byte {
 		wrap("-request-uri", "URI", i.RequestURI),
 		wrap("-calling-user-id", "URI", i.CallingUser),
 		wrap("-calling-group-id", "URI", i.CallingGroup),
+		when(i.Emergency, node("emergency-ind", leaf(s+"Boolean", "true")).set("type", "Normal")),
 		wrap("-client-id", "String", i.ClientID),
 	)).set("xmlns", "urn:3gpp:ns:"+s+"Info:1.0").encode()
 }
@@ -40,18 +42,19 @@ func ParseInfo(service mc.Service, b []byte) (*Info, error) {
 	}
 	params := root.find(s + "-Params")
 	unwrap := func(name string) string {
-		e := params.find(s + name)
+		e := params.find(name)
 		if e != nil && len(e.children) > 0 {
 			e = e.children[0] // early releases have no wrapper
 		}
 		return e.text()
 	}
 	return &Info{
-		AccessToken:  unwrap("-access-token"),
+		AccessToken:  unwrap(s + "-access-token"),
 		SessionType:  mc.SessionType(params.find("session-type").text()),
-		RequestURI:   unwrap("-request-uri"),
-		CallingUser:  unwrap("-calling-user-id"),
-		CallingGroup: unwrap("-calling-group-id"),
-		ClientID:     unwrap("-client-id"),
+		RequestURI:   unwrap(s + "-request-uri"),
+		CallingUser:  unwrap(s + "-calling-user-id"),
+		CallingGroup: unwrap(s + "-calling-group-id"),
+		Emergency:    unwrap("emergency-ind") == "true" || unwrap("emergency-ind") == "1",
+		ClientID:     unwrap(s + "-client-id"),
 	}, nil
 }

@@ -7,8 +7,8 @@ const PresenceType = "application/pidf+xml"
 
 // Presence lists a client's affiliations (TS 24.379 9.3.1).
 type Presence struct {
-	User         string
-	ClientID     string
+	User         string // the entity; between servers, the group
+	ClientID     string // the tuple; between servers, the user
 	Affiliations []Affiliation
 	PublishID    string // p-id, which ties a NOTIFY to its PUBLISH
 }
@@ -16,6 +16,7 @@ type Presence struct {
 // Affiliation is a client's interest in one group.
 type Affiliation struct {
 	Group  string
+	Client string            // between servers, where the document is about a group and lists a user's clients
 	Status AffiliationStatus // set by the server only
 }
 
@@ -43,7 +44,7 @@ func (p *Presence) Encode(service mc.Service) []byte {
 	prefix := string(service) + "PI10"
 	status := node("status")
 	for _, a := range p.Affiliations {
-		status.add(node(prefix+":affiliation").set("group", a.Group).set("status", string(a.Status)))
+		status.add(node(prefix+":affiliation").set("group", a.Group).set("client", a.Client).set("status", string(a.Status)))
 	}
 	return node("presence", node("tuple", status).set("id", p.ClientID), leaf(prefix+":p-id", p.PublishID)).
 		set("xmlns", "urn:ietf:params:xml:ns:pidf").
@@ -59,7 +60,7 @@ func ParsePresence(b []byte) (*Presence, error) {
 	}
 	p := Presence{User: root.attribute("entity"), ClientID: root.find("tuple").attribute("id"), PublishID: root.find("p-id").text()}
 	for _, e := range root.find("tuple", "status").all("affiliation") {
-		p.Affiliations = append(p.Affiliations, Affiliation{e.attribute("group"), AffiliationStatus(e.attribute("status"))})
+		p.Affiliations = append(p.Affiliations, Affiliation{e.attribute("group"), e.attribute("client"), AffiliationStatus(e.attribute("status"))})
 	}
 	return &p, nil
 }

@@ -39,7 +39,7 @@ func (d Definition[T]) In(m Message) (T, bool) {
 
 // Raw returns the field's octets in m without copying them.
 func (d Definition[T]) Raw(m Message) ([]byte, bool) {
-	if m.Type.family() == d.family {
+	if m.Type.in(d.family) {
 		for _, f := range m.Fields {
 			if f.ID == d.id {
 				return f.Value, true

@@ -5,20 +5,20 @@ import (
 	"fmt"
 )
 
-// The fields of floor control (TS 24.380 8.2.3).
+// The fields of floor control (TS 24.380 8.2.3), which transmission control has too.
 var (
-	Priority            = Definition[uint8]{floorControl, 0, "Floor Priority", octet}
-	Duration            = Definition[uint16]{floorControl, 1, "Duration", number[uint16]()}
-	RejectCause         = Definition[Cause]{floorControl, 2, "Reject Cause", cause}
-	QueueInfo           = Definition[QueuePlace]{floorControl, 3, "Queue Info", queuePlace}
-	GrantedParty        = Definition[string]{floorControl, 4, "Granted Party's Identity", text}
-	PermissionToRequest = Definition[uint16]{floorControl, 5, "Permission to Request the Floor", number[uint16]()}
-	UserID              = Definition[string]{floorControl, 6, "User ID", text}
-	SequenceNumber      = Definition[uint16]{floorControl, 8, "Message Sequence Number", number[uint16]()}
-	Source              = Definition[Origin]{floorControl, 10, "Source", number[Origin]()}
-	MessageType         = Definition[Type]{floorControl, 12, "Message Type", acknowledgedType}
-	FloorIndicator      = Definition[Indicator]{floorControl, 13, "Floor Indicator", number[Indicator]()}
-	GrantedSSRC         = Definition[uint32]{floorControl, 14, "SSRC", ssrc}
+	Priority            = Definition[uint8]{arbitration, 0, "Floor Priority", octet}
+	Duration            = Definition[uint16]{arbitration, 1, "Duration", number[uint16]()}
+	RejectCause         = Definition[Cause]{arbitration, 2, "Reject Cause", cause}
+	QueueInfo           = Definition[QueuePlace]{arbitration, 3, "Queue Info", queuePlace}
+	GrantedParty        = Definition[string]{arbitration, 4, "Granted Party's Identity", text}
+	PermissionToRequest = Definition[uint16]{arbitration, 5, "Permission to Request the Floor", number[uint16]()}
+	UserID              = Definition[string]{arbitration, 6, "User ID", text}
+	SequenceNumber      = Definition[uint16]{arbitration, 8, "Message Sequence Number", number[uint16]()}
+	Source              = Definition[Origin]{arbitration, 10, "Source", number[Origin]()}
+	MessageType         = Definition[Type]{arbitration, 12, "Message Type", acknowledgedType}
+	FloorIndicator      = Definition[Indicator]{arbitration, 13, "Floor Indicator", number[Indicator]()}
+	GrantedSSRC         = Definition[uint32]{arbitration, 14, "SSRC", ssrc}
 )
 
 // Cause is why the floor was denied or revoked; the two sets overlap.
@@ -51,8 +51,9 @@ type Origin uint16
 
 // The origins that the lab sends.
 const (
-	FromParticipant Origin = 0
-	FromControlling Origin = 2
+	FromParticipant   Origin = 0
+	FromParticipating Origin = 1
+	FromControlling   Origin = 2
 )
 
 // Indicator is a set of Floor Indicator bits.
@@ -61,6 +62,7 @@ type Indicator uint16
 // The bits that the lab sends.
 const (
 	NormalCall        Indicator = 0x8000
+	EmergencyCall     Indicator = 0x1000
 	QueueingSupported Indicator = 0x0400
 )
 
@@ -84,7 +86,10 @@ var (
 		func(b []byte) Type { return Type(floorControl)<<8 | Type(b[0]&^ackBit) })
 )
 
-// Ack returns the Floor Ack that answers m.
+// Ack returns the Floor Ack or Transmission Control Ack that answers m.
 func Ack(m Message, ssrc uint32, from Origin) Message {
+	if m.Type.in(transmissionControl) {
+		return New(TransmissionControlAck, ssrc, Source.Of(from), Field{messageName, append([]byte(m.Type.Name()), 0, 0)}, MessageType.Of(m.Type))
+	}
 	return New(FloorAck, ssrc, Source.Of(from), MessageType.Of(m.Type))
 }

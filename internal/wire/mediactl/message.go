@@ -1,5 +1,6 @@
-// Package mediactl is the codec for media plane control (TS 24.380 clause 8):
-// floor control, pre-established session control and MBMS subchannel control.
+// Package mediactl is the codec for media plane control (TS 24.380 clause 8,
+// TS 24.581 clause 9): floor control, transmission control, pre-established
+// session control and MBMS subchannel control.
 //
 // It frames RTCP itself, because a verdict needs the padding bit as it was
 // received and Bearer Announcement has no SSRC word.
@@ -110,7 +111,7 @@ func (m *Message) Decode(b []byte) (rest []byte, err error) {
 func (m *Message) decodeHeader(b []byte) (fields []byte, err error) {
 	subtype := b[0] & subtypeMask
 	m.Padded = b[0]&paddingBit != 0
-	if subtype == BearerAnnouncement.Subtype() && len(b) >= 8 && familyOf(b[4:8]) == subchannelControl {
+	if subtype == BearerAnnouncement.Subtype() && len(b) >= 8 && familyOf(b[4:8]) == speechChannel {
 		m.Type = BearerAnnouncement
 		return b[8:], nil
 	}
@@ -121,7 +122,7 @@ func (m *Message) decodeHeader(b []byte) (fields []byte, err error) {
 	if f == 0 {
 		return nil, fmt.Errorf("APP name %q: %w", b[8:headerLen], ErrForeign)
 	}
-	if f != subchannelControl {
+	if f&subchannelControl == 0 {
 		m.AckRequired = subtype&ackBit != 0
 		subtype &^= ackBit
 	}
@@ -156,15 +157,17 @@ func fieldHeaderLen(id uint8) int {
 	return 2
 }
 
-// currentID translates the field IDs of early Release 13.
+// currentID translates the field IDs of early Release 13, and the other reading of Video SSRC.
 func currentID(t Type, id uint8) uint8 {
 	switch {
-	case t.IsFloorControl() && id >= 102 && id <= 106:
+	case t.in(floorControl) && id >= 102 && id <= 106:
 		return id - 102
-	case t.IsFloorControl() && id >= 108 && id <= 116:
+	case t.in(floorControl) && id >= 108 && id <= 116:
 		return id - 103
 	case (t == MapGroupToBearer || t == UnmapGroupToBearer) && id == 3:
 		return GroupID.id
+	case t.in(transmissionControl) && id == otherVideoSSRC:
+		return VideoSSRC.id
 	}
 	return id
 }

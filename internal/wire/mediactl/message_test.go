@@ -19,15 +19,19 @@ const (
 	client, server, audio = 0x11111111, 0x22222222, 0xa0a0a0a0
 	user, group           = "sip:a@x.org", "sip:g@x.org"
 
-	mapHex   = "80cc000c 22222222 4d434d43 020b7369 703a6740 782e6f72 67000000 01060000 0100f110 000e1200 0000138a 00001388 ef010203"
-	takenHex = "82cc000b 22222222 4d435054 040b7369 703a6140 782e6f72 67000000 05020001 08020007 0d028000 0e06a0a0 a0a00000"
+	mapHex          = "80cc000c 22222222 4d434d43 020b7369 703a6740 782e6f72 67000000 01060000 0100f110 000e1200 0000138a 00001388 ef010203"
+	video           = 0xb0b0b0b0
+	notificationHex = "86cc000c 22222222 4d435631 040b7369 703a6140 782e6f72 67000000 0e06a0a0 a0a00000 05020001 16020001 1706b0b0 b0b00000"
+	videoMapHex     = "80cc000e 22222222 4d435633 020b7369 703a6740 782e6f72 67000000 01060000 0100f110 00161230 00000000 00001774 00001770 00001772 ef010203"
+	takenHex        = "82cc000b 22222222 4d435054 040b7369 703a6140 782e6f72 67000000 05020001 08020007 0d028000 0e06a0a0 a0a00000"
 )
 
 var (
-	tmgi    = mbms.TMGI{ServiceID: 1, PLMN: mbms.TestPLMN}
-	channel = Subchannel{AudioLine: 1, FloorLine: 2, Address: netip.MustParseAddr("239.1.2.3"), MediaPort: 5000, FloorPort: 5002}
-	mapping = New(MapGroupToBearer, server, GroupID.Of(group), TMGI.Of(tmgi), MBMSSubchannel.Of(channel))
-	granted = acked(New(FloorGranted, server, Duration.Of(30), GrantedSSRC.Of(audio), Priority.Of(5), FloorIndicator.Of(NormalCall)))
+	tmgi                = mbms.TMGI{ServiceID: 1, PLMN: mbms.TestPLMN}
+	channel             = Subchannel{Address: netip.MustParseAddr("239.1.2.3"), RTP: [2]Line{{1, 5000}}, Control: Line{2, 5002}}
+	videoChannelExample = Subchannel{Address: channel.Address, RTP: [2]Line{{2, 6002}, {1, 6000}}, Control: Line{3, 6004}}
+	mapping             = New(MapGroupToBearer, server, GroupID.Of(group), TMGI.Of(tmgi), MBMSSubchannel.Of(channel))
+	granted             = acked(New(FloorGranted, server, Duration.Of(30), GrantedSSRC.Of(audio), Priority.Of(5), FloorIndicator.Of(NormalCall)))
 )
 
 func acked(m Message) Message {
@@ -50,7 +54,7 @@ var layouts = []struct {
 	{"map", mapping, mapHex},
 	{
 		"map with one port and IPv6",
-		New(MapGroupToBearer, server, MBMSSubchannel.Of(Subchannel{AudioLine: 1, Address: netip.MustParseAddr("ff3e::1"), MediaPort: 5000})),
+		New(MapGroupToBearer, server, MBMSSubchannel.Of(Subchannel{Address: netip.MustParseAddr("ff3e::1"), RTP: [2]Line{{1, 5000}}})),
 		"80cc0008 22222222 4d434d43 00161010 00001388 ff3e0000 00000000 00000000 00000001",
 	},
 	{"unmap", New(UnmapGroupToBearer, server, GroupID.Of(group)), "81cc0006 22222222 4d434d43 020b7369 703a6740 782e6f72 67000000"},
@@ -61,6 +65,18 @@ var layouts = []struct {
 		"90cc0009 22222222 4d435043 00020102 01060373 69703a73 030b7369 703a6740 782e6f72 67000000",
 	},
 	{"acknowledgement", New(Acknowledgement, client, ReasonCode.Of(Busy)), "82cc0003 11111111 4d435043 06020001"},
+	{
+		"notification",
+		New(TransmissionNotification, server, GrantedParty.Of(user), GrantedSSRC.Of(audio), PermissionToRequest.Of(1), ReceptionMode.Of(Manual), VideoSSRC.Of(video)),
+		notificationHex,
+	},
+	{
+		"receive media response",
+		New(ReceiveMediaResponse, server, Result.Of(true), GrantedParty.Of(user), GrantedSSRC.Of(audio)),
+		"87cc0009 22222222 4d435631 0f020001 040b7369 703a6140 782e6f72 67000000 0e06a0a0 a0a00000",
+	},
+	{"transmission ack", Ack(New(TransmissionRevoked, server), client, FromParticipant), "84cc0006 11111111 4d435632 0a020000 10064d43 56310000 0c020400"},
+	{"video map", New(VideoMapGroupToBearer, server, GroupID.Of(group), TMGI.Of(tmgi), VideoSubchannel.Of(videoChannelExample)), videoMapHex},
 	{"unknown long field is kept", New(FloorIdle, server, Field{200, []byte{0xaa, 0xbb}}, SequenceNumber.Of(1)), "85cc0005 22222222 4d435054 c80002aa bb000000 08020001"},
 }
 
@@ -120,6 +136,22 @@ func TestOtherEncodingsAreAccepted(t *testing.T) {
 	wantField(t, TMGI, decode(t, "83cc0004 22222222 4d434d43 01060000 0100f110"), tmgi)
 	if m := decode(t, "a0cc0004 11111111 4d435054 00020500 00000004"); !m.Padded || len(m.Fields) != 1 {
 		t.Errorf("padded: got %+v", m)
+	}
+}
+
+func TestBothReadingsOfTheDisputedFields(t *testing.T) {
+	wantField(t, VideoSubchannel, decode(t, videoMapHex), videoChannelExample)
+	response := New(ReceiveMediaResponse, server, Result.Of(true), VideoSSRC.Of(video))
+	const other = "87cc0005 22222222 4d435631 0f020100 1806b0b0 b0b00000"
+	if b, err := Encode(Readings{VideoSSRCAs24: true, ResultInFirstOctet: true}.Apply(response)); err != nil || !bytes.Equal(b, wiretest.Hex(t, other)) {
+		t.Errorf("got %x, %v", b, err)
+	}
+	wantField(t, Result, decode(t, other), true)
+	wantField(t, VideoSSRC, decode(t, other), video)
+	for digits, want := range map[string]bool{other: true, "87cc0002 22222222 4d435631": true, "87cc0003 22222222 4d435631 02020002": false, "87cc0003 22222222 4d435631 0f020000": false} {
+		if GrantsReception(decode(t, digits)) != want {
+			t.Errorf("%s: want granted to be %v", digits, want)
+		}
 	}
 }
 
@@ -191,6 +223,7 @@ func FuzzDecode(f *testing.F) {
 			return
 		}
 		MBMSSubchannel.In(m)
+		VideoSubchannel.In(m)
 		SessionIdentity.In(m)
 		RejectCause.In(m)
 		out, err := Encode(m)

@@ -2,21 +2,31 @@ package mediactl
 
 import (
 	"fmt"
+	"math/bits"
 	"strings"
 )
 
 // Type is an APP name together with a subtype, less its acknowledgement bit.
 type Type uint16
 
+// family stands for an APP name. Each is one bit, so a field can belong to several.
 type family uint8
 
 const (
-	floorControl      family = iota + 1 // TS 24.380 8.2
-	sessionControl                      // TS 24.380 8.3
-	subchannelControl                   // TS 24.380 8.4
+	floorControl    family = 1 << iota // TS 24.380 8.2
+	sessionControl                     // TS 24.380 8.3
+	speechChannel                      // TS 24.380 8.4
+	fromParticipant                    // TS 24.581 9.2, as are the next two
+	fromArbiter
+	fromEither
+	videoChannel // TS 24.581 9.3
+
+	transmissionControl = fromParticipant | fromArbiter | fromEither
+	arbitration         = floorControl | transmissionControl
+	subchannelControl   = speechChannel | videoChannel
 )
 
-var appNames = [...]string{floorControl: "MCPT", sessionControl: "MCPC", subchannelControl: "MCMC"}
+var appNames = [...]string{"MCPT", "MCPC", "MCMC", "MCV0", "MCV1", "MCV2", "MCV3"}
 
 // oldSubchannelName is what V13.2.0 called MCMC.
 const oldSubchannelName = "MCCP"
@@ -38,10 +48,31 @@ const (
 	Disconnect      = Type(sessionControl)<<8 + 1
 	Acknowledgement = Type(sessionControl)<<8 + 2
 
-	MapGroupToBearer   = Type(subchannelControl) << 8
-	UnmapGroupToBearer = Type(subchannelControl)<<8 + 1
-	ApplicationPaging  = Type(subchannelControl)<<8 + 2
-	BearerAnnouncement = Type(subchannelControl)<<8 + 3
+	MapGroupToBearer   = Type(speechChannel) << 8
+	UnmapGroupToBearer = Type(speechChannel)<<8 + 1
+	ApplicationPaging  = Type(speechChannel)<<8 + 2
+	BearerAnnouncement = Type(speechChannel)<<8 + 3
+
+	TransmissionRequest       = Type(fromParticipant) << 8
+	TransmissionRelease       = Type(fromParticipant)<<8 + 2
+	QueuePositionRequest      = Type(fromParticipant)<<8 + 3
+	ReceiveMediaRequest       = Type(fromParticipant)<<8 + 4
+	TransmissionGranted       = Type(fromArbiter) << 8
+	TransmissionRejected      = Type(fromArbiter)<<8 + 1
+	TransmissionRevoked       = Type(fromArbiter)<<8 + 4
+	QueuePositionInfo         = Type(fromArbiter)<<8 + 5
+	TransmissionNotification  = Type(fromArbiter)<<8 + 6
+	ReceiveMediaResponse      = Type(fromArbiter)<<8 + 7
+	TransmissionEndNotify     = Type(fromArbiter)<<8 + 14
+	TransmissionIdle          = Type(fromArbiter)<<8 + 15
+	TransmissionEndRequest    = Type(fromEither) << 8
+	TransmissionEndResponse   = Type(fromEither)<<8 + 1
+	MediaReceptionEndRequest  = Type(fromEither)<<8 + 2
+	MediaReceptionEndResponse = Type(fromEither)<<8 + 3
+	TransmissionControlAck    = Type(fromEither)<<8 + 4
+
+	VideoMapGroupToBearer   = Type(videoChannel) << 8
+	VideoUnmapGroupToBearer = Type(videoChannel)<<8 + 1
 )
 
 var titles = map[Type]string{
@@ -62,18 +93,43 @@ var titles = map[Type]string{
 	UnmapGroupToBearer:        "Unmap Group To Bearer",
 	ApplicationPaging:         "Application Paging",
 	BearerAnnouncement:        "Bearer Announcement",
+
+	TransmissionRequest:       "Transmission Request",
+	TransmissionRelease:       "Transmission Release",
+	QueuePositionRequest:      "Queue Position Request",
+	ReceiveMediaRequest:       "Receive Media Request",
+	TransmissionGranted:       "Transmission Granted",
+	TransmissionRejected:      "Transmission Rejected",
+	TransmissionRevoked:       "Transmission Revoked",
+	QueuePositionInfo:         "Queue Position Info",
+	TransmissionNotification:  "Media Transmission Notification",
+	ReceiveMediaResponse:      "Receive Media Response",
+	TransmissionEndNotify:     "Transmission End Notify",
+	TransmissionIdle:          "Transmission Idle",
+	TransmissionEndRequest:    "Transmission End Request",
+	TransmissionEndResponse:   "Transmission End Response",
+	MediaReceptionEndRequest:  "Media Reception End Request",
+	MediaReceptionEndResponse: "Media Reception End Response",
+	TransmissionControlAck:    "Transmission Control Ack",
+	VideoMapGroupToBearer:     "Map Group To Bearer",
+	VideoUnmapGroupToBearer:   "Unmap Group To Bearer",
 }
 
 func (t Type) family() family { return family(t >> 8) }
 
 // Name returns the APP name.
-func (t Type) Name() string { return appNames[t.family()] }
+func (t Type) Name() string { return appNames[bits.TrailingZeros8(uint8(t.family()))%len(appNames)] }
 
 // Subtype returns the subtype without the acknowledgement bit.
 func (t Type) Subtype() uint8 { return uint8(t) }
 
-// IsFloorControl reports whether the APP name is MCPT.
-func (t Type) IsFloorControl() bool { return t.family() == floorControl }
+func (t Type) in(families family) bool { return t.family()&families != 0 }
+
+// IsArbitration reports whether the type is of floor control or of transmission control.
+func (t Type) IsArbitration() bool { return t.in(arbitration) }
+
+// IsMap reports whether the type is either service's Map Group To Bearer.
+func (t Type) IsMap() bool { return t == MapGroupToBearer || t == VideoMapGroupToBearer }
 
 func (t Type) String() string {
 	if title, ok := titles[t]; ok {
@@ -87,11 +143,11 @@ func (t Type) Slug() string { return strings.ReplaceAll(strings.ToLower(t.String
 
 func familyOf(name []byte) family {
 	if string(name) == oldSubchannelName {
-		return subchannelControl
+		return speechChannel
 	}
-	for f, known := range appNames {
+	for i, known := range appNames {
 		if string(name) == known {
-			return family(f)
+			return 1 << i
 		}
 	}
 	return 0

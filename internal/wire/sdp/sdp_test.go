@@ -25,9 +25,9 @@ a=fmtp:MCPTT mc_queueing;mc_priority=5
 `
 
 var offered = Streams{
-	Speech: netip.MustParseAddrPort("192.0.2.20:40000"), PayloadType: 96,
+	RTP:     [2]RTP{{netip.MustParseAddrPort("192.0.2.20:40000"), 96, 1}},
 	Control: netip.MustParseAddrPort("192.0.2.20:40002"), Queueing: true, Priority: 5,
-	SpeechLine: 1, ControlLine: 2,
+	ControlLine: 2,
 }
 
 func crlf(s string) string { return strings.ReplaceAll(s, "\n", "\r\n") }
@@ -97,12 +97,12 @@ func TestStreamsSurviveTheWire(t *testing.T) {
 			addr := rapid.SampledFrom([]string{"127.0.0.1", "239.1.1.1", "::1", "ff3e::1"}).Draw(t, "address")
 			return netip.AddrPortFrom(netip.MustParseAddr(addr), rapid.Uint16Min(1).Draw(t, "port"))
 		}
-		want := Streams{end(), rapid.Uint8Range(96, 127).Draw(t, "type"), end(), rapid.Bool().Draw(t, "queueing"), rapid.Uint8().Draw(t, "priority"), 1, 2}
-		s, err := Parse(want.Offer(mc.MCPTT).Encode())
+		want := Streams{[2]RTP{{end(), rapid.Uint8Range(96, 127).Draw(t, "type"), 1}, {end(), 97, 2}}, end(), 3, rapid.Bool().Draw(t, "queueing"), rapid.Uint8().Draw(t, "priority")}
+		s, err := Parse(want.Offer(mc.MCVideo).Encode())
 		if err != nil {
 			t.Fatal(err)
 		}
-		if got, err := s.Streams(mc.MCPTT); err != nil || got != want {
+		if got, err := s.Streams(mc.MCVideo); err != nil || got != want {
 			t.Fatalf("got %+v, %v", got, err)
 		}
 	})

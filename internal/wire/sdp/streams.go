@@ -1,7 +1,6 @@
 package sdp
 
 import (
-	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -11,31 +10,37 @@ import (
 	"github.com/mbmslab/mbmslab/internal/mc"
 )
 
-// SpeechPayloadType is the dynamic RTP payload type that the lab offers for AMR-WB.
-const SpeechPayloadType = 96
+// PayloadTypes are the dynamic RTP payload types that the lab offers for AMR-WB and H.264.
+var PayloadTypes = [mc.Media]uint8{96, 97}
 
-// Streams is what one side of a call takes: speech and its floor control
-// (TS 24.379 6.2.1, TS 24.380 clause 14).
+// Streams is what one side of a call takes: its media and their control
+// (TS 24.379 6.2.1, TS 24.380 clause 14, TS 24.281 6.2.1).
 type Streams struct {
-	Speech      netip.AddrPort
-	PayloadType uint8
+	RTP         [mc.Media]RTP
 	Control     netip.AddrPort
+	ControlLine int   // as RTP.Line
 	Queueing    bool  // mc_queueing
 	Priority    uint8 // mc_priority; 0 if not given
-
-	// The m-line numbers, from 1. Set only by Session.Streams.
-	SpeechLine, ControlLine int
 }
 
-// Streams finds the speech and control lines of an offer or answer.
+// RTP is one medium. It is absent if Addr is zero.
+type RTP struct {
+	Addr        netip.AddrPort
+	PayloadType uint8
+	Line        int // the number of its m-line, from 1. Set only by Session.Streams
+}
+
+// Streams finds the media and control lines of an offer or answer.
 func (s *Session) Streams(service mc.Service) (Streams, error) {
 	var st Streams
 	for i, m := range s.Media {
 		if m.Port == 0 || !m.Address.IsValid() {
 			continue
 		}
-		if pt, ok := m.AMRWB(); ok && st.SpeechLine == 0 {
-			st.Speech, st.PayloadType, st.SpeechLine = m.AddrPort(), pt, i+1
+		for medium := range mc.Media {
+			if pt, ok := m.PayloadType(medium); ok && service.Has(medium) && st.RTP[medium].Line == 0 {
+				st.RTP[medium] = RTP{m.AddrPort(), pt, i + 1}
+			}
 		}
 		if m.IsControl(service) && st.ControlLine == 0 {
 			st.Control, st.ControlLine = m.AddrPort(), i+1
@@ -46,9 +51,9 @@ func (s *Session) Streams(service mc.Service) (Streams, error) {
 			}
 		}
 	}
-	switch {
-	case st.SpeechLine == 0:
-		return st, errors.New("no audio line with an IP address and bandwidth-efficient AMR-WB")
+	switch main := service.Main(); {
+	case st.RTP[main].Line == 0:
+		return st, fmt.Errorf("no %v line with an IP address and %s", main, codecs[main].words)
 	case st.ControlLine == 0:
 		return st, fmt.Errorf("no line m=application PORT udp %s with an IP address", service.ControlFormat())
 	}
@@ -57,17 +62,28 @@ func (s *Session) Streams(service mc.Service) (Streams, error) {
 
 // Offer returns the description that offers st.
 func (st Streams) Offer(service mc.Service) *Session {
-	return &Session{Origin: st.Speech.Addr(), Media: []Media{Speech(st.Speech, st.PayloadType), st.control(service)}}
+	offer := &Session{Origin: st.Control.Addr()}
+	for medium := range mc.Media {
+		if stream := st.RTP[medium]; stream.Addr.IsValid() {
+			offer.Media = append(offer.Media, RTPLine(service, medium, stream.Addr, stream.PayloadType))
+		}
+	}
+	offer.Media = append(offer.Media, st.control(service))
+	return offer
 }
 
 // Answer returns the description that answers offer with st, on the lines
 // where Session.Streams found offered. Other lines are refused (RFC 3264 section 6).
 func (st Streams) Answer(service mc.Service, offer *Session, offered Streams) *Session {
-	answer := &Session{Origin: st.Speech.Addr()}
+	answer := &Session{Origin: st.Control.Addr()}
 	for _, m := range offer.Media {
-		answer.Media = append(answer.Media, Media{Kind: m.Kind, Protocol: m.Protocol, Formats: m.Formats, Address: st.Speech.Addr()})
+		answer.Media = append(answer.Media, Media{Kind: m.Kind, Protocol: m.Protocol, Formats: m.Formats, Address: st.Control.Addr()})
 	}
-	answer.Media[offered.SpeechLine-1] = Speech(st.Speech, offered.PayloadType)
+	for medium := range mc.Media {
+		if theirs, ours := offered.RTP[medium], st.RTP[medium]; theirs.Line != 0 && ours.Addr.IsValid() {
+			answer.Media[theirs.Line-1] = RTPLine(service, medium, ours.Addr, theirs.PayloadType)
+		}
+	}
 	st.Queueing = st.Queueing && offered.Queueing
 	st.Priority = min(st.Priority, offered.Priority)
 	answer.Media[offered.ControlLine-1] = st.control(service)
@@ -89,13 +105,25 @@ func (st Streams) control(service mc.Service) Media {
 	return m
 }
 
-// Speech returns an AMR-WB audio line.
-func Speech(at netip.AddrPort, payloadType uint8) Media {
-	format := strconv.Itoa(int(payloadType))
-	return Media{
-		Kind: "audio", Port: at.Port(), Protocol: "RTP/AVP", Formats: []string{format}, Title: "speech", Address: at.Addr(),
-		Attributes: []Attribute{{"rtpmap", format + " AMR-WB/16000/1"}},
+var codecs = [mc.Media]struct{ encoding, rtpmap, fmtp, words string }{
+	mc.Audio: {"AMR-WB/16000", "AMR-WB/16000/1", "", "bandwidth-efficient AMR-WB"},
+	mc.Video: {"H264/90000", "H264/90000", "profile-level-id=42e01f;packetization-mode=1", "H.264"},
+}
+
+// RTPLine returns a line for AMR-WB or for H.264.
+func RTPLine(service mc.Service, medium mc.Medium, at netip.AddrPort, payloadType uint8) Media {
+	format, codec := strconv.Itoa(int(payloadType)), codecs[medium]
+	m := Media{
+		Kind: medium.String(), Port: at.Port(), Protocol: "RTP/AVP", Formats: []string{format}, Title: "speech", Address: at.Addr(),
+		Attributes: []Attribute{{"rtpmap", format + " " + codec.rtpmap}},
 	}
+	if service == mc.MCVideo {
+		m.Title = m.Kind + " component of MCVideo"
+	}
+	if codec.fmtp != "" {
+		m.Attributes = append(m.Attributes, Attribute{"fmtp", format + " " + codec.fmtp})
+	}
+	return m
 }
 
 // Control returns a media control line.
@@ -109,13 +137,14 @@ func (m Media) IsControl(service mc.Service) bool {
 		slices.ContainsFunc(m.Formats, func(f string) bool { return strings.EqualFold(f, service.ControlFormat()) })
 }
 
-// AMRWB returns the first payload type of an audio line that is bandwidth-efficient AMR-WB.
-func (m Media) AMRWB() (uint8, bool) {
+// PayloadType returns the line's first payload type for the medium's codec:
+// bandwidth-efficient AMR-WB, or H.264.
+func (m Media) PayloadType(medium mc.Medium) (uint8, bool) {
 	for _, format := range m.Formats {
 		pt, err := strconv.ParseUint(format, 10, 7)
 		aligned, _ := m.parameter(format, "octet-align")
 		encoding := strings.ToUpper(m.formatAttribute("rtpmap", format))
-		if m.Kind == "audio" && err == nil && strings.HasPrefix(encoding, "AMR-WB/16000") && aligned != "1" {
+		if m.Kind == medium.String() && err == nil && strings.HasPrefix(encoding, codecs[medium].encoding) && aligned != "1" {
 			return uint8(pt), true
 		}
 	}

@@ -1,0 +1,55 @@
+package relay
+
+import (
+	"net/netip"
+
+	"github.com/mbmslab/mbmslab/internal/edge"
+	"github.com/mbmslab/mbmslab/internal/udp"
+)
+
+// Inlet is a socket on which another server sends one call's media. That server
+// has checked who may talk, and its media can overtake its control messages, so
+// an inlet takes any SSRC.
+type Inlet struct {
+	*edge.Socket
+	relay   *Relay
+	writer  *edge.Writer
+	source  netip.Addr
+	outputs []Output
+	ignored map[uint32]bool
+}
+
+// NewInlet starts to serve the socket. Nothing is passed on until Set.
+func (r *Relay) NewInlet(socket *edge.Socket) *Inlet {
+	in := &Inlet{Socket: socket, relay: r, writer: socket.NewWriter(), ignored: map[uint32]bool{}}
+	socket.Serve(in.forward)
+	return in
+}
+
+// Set says whose packets are taken, and which copies are made.
+func (in *Inlet) Set(source netip.Addr, outputs []Output) {
+	in.relay.mu.Lock()
+	defer in.relay.mu.Unlock()
+	in.source, in.outputs = source, outputs
+}
+
+// Ignore drops one SSRC from now on: the echo of a talker who is served here.
+func (in *Inlet) Ignore(ssrc uint32) {
+	in.relay.mu.Lock()
+	defer in.relay.mu.Unlock()
+	in.ignored[ssrc] = true
+}
+
+func (in *Inlet) forward(batch udp.Batch) {
+	r := in.relay
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for packet, from := range batch.Packets {
+		if ssrc, ok := sourceOf(packet); ok && from.Addr() == in.source && !in.ignored[ssrc] {
+			for i := range in.outputs {
+				r.copy(packet, &in.outputs[i])
+			}
+		}
+	}
+	r.flush()
+}

@@ -1,0 +1,41 @@
+// Package textframe cuts a stream into SIP or HTTP messages, which both end
+// their headers with an empty line and give their body's size in Content-Length.
+package textframe
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"strconv"
+)
+
+const maxMessageLen = 65535
+
+// ErrFraming says that a stream cannot be cut into messages.
+var ErrFraming = errors.New("bad framing")
+
+// Split is a bufio.SplitFunc (RFC 3261 18.3).
+func Split(b []byte, _ bool) (advance int, message []byte, err error) {
+	skipped := len(b) - len(bytes.TrimLeft(b, "\r\n")) // keep-alives
+	b = b[skipped:]
+	head, _, complete := bytes.Cut(b, []byte("\r\n\r\n"))
+	size := len(head) + 4
+	for line := range bytes.Lines(head) {
+		name, value, _ := bytes.Cut(line, []byte(":"))
+		if name = bytes.TrimSpace(name); complete && (bytes.EqualFold(name, []byte("Content-Length")) || bytes.EqualFold(name, []byte("l"))) {
+			length, err := strconv.ParseUint(string(bytes.TrimSpace(value)), 10, 16)
+			if err != nil {
+				return 0, nil, fmt.Errorf("%w: Content-Length %.20q, need 0 to %d", ErrFraming, value, maxMessageLen)
+			}
+			size += int(length)
+			break
+		}
+	}
+	switch {
+	case size > maxMessageLen:
+		return 0, nil, fmt.Errorf("%w: a message of over %d octets", ErrFraming, maxMessageLen)
+	case size > len(b):
+		return skipped, nil, nil
+	}
+	return skipped + size, b[:size], nil
+}

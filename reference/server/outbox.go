@@ -1,0 +1,64 @@
+package server
+
+import (
+	"context"
+	"errors"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mbmslab/mbmslab/internal/edge"
+	"github.com/mbmslab/mbmslab/internal/mc"
+	"github.com/mbmslab/mbmslab/internal/sipua"
+	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
+)
+
+// outbox is the requests for one client or peer. Each is sent once those before
+// it are answered, so that a cancellation cannot overtake its announcement.
+type outbox []outgoing
+
+type outgoing struct {
+	request *sip.Request
+	to      edge.Endpoint
+	done    func(*mcsip.Refusal) // called under the lock; may be nil
+}
+
+func (s *Server) newRequest(service mc.Service, method sip.RequestMethod, to sip.Uri, body mcsip.Body) *sip.Request {
+	req := sipua.NewRequest(method, to, s.psi, to)
+	mcsip.FromServer(service, req)
+	body.Attach(service, req)
+	return req
+}
+
+func (s *Server) post(box *outbox, out outgoing) {
+	if *box = append(*box, out); len(*box) > 1 {
+		return
+	}
+	s.mon.Go(func(ctx context.Context) {
+		s.mon.Lock()
+		defer s.mon.Unlock()
+		for ; len(*box) > 0 && ctx.Err() == nil; *box = (*box)[1:] {
+			next := (*box)[0]
+			var refusal *mcsip.Refusal
+			s.mon.Unlocked(func() { refusal = s.send(ctx, next.request, next.to) })
+			if next.done != nil {
+				next.done(refusal)
+			}
+		}
+	})
+}
+
+func (s *Server) send(ctx context.Context, req *sip.Request, to edge.Endpoint) *mcsip.Refusal {
+	_, err := s.sip.Do(ctx, req, to)
+	if err != nil && ctx.Err() == nil {
+		s.log.Warn("a request was not taken", "error", err)
+	}
+	return asRefusal(err)
+}
+
+// asRefusal words a failed request for whoever waits on it.
+func asRefusal(err error) *mcsip.Refusal {
+	if refusal, ok := errors.AsType[*mcsip.Refusal](err); ok || err == nil {
+		return refusal
+	}
+	return &mcsip.Refusal{Status: sip.StatusTemporarilyUnavailable, Warning: err.Error()}
+}

@@ -1,0 +1,244 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"net/netip"
+	"slices"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mbmslab/mbmslab/internal/edge"
+	"github.com/mbmslab/mbmslab/internal/mc"
+	"github.com/mbmslab/mbmslab/internal/relay"
+	"github.com/mbmslab/mbmslab/internal/sipua"
+	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
+	"github.com/mbmslab/mbmslab/internal/wire/mcxml"
+	"github.com/mbmslab/mbmslab/internal/wire/mediactl"
+	"github.com/mbmslab/mbmslab/internal/wire/sdp"
+)
+
+// participation is the state of a call that another server controls (TS 24.379
+// 6.3.2). Each member has a dialog and a control socket towards that server.
+// All offer the same media sockets, so the media crosses once.
+type participation struct {
+	uplinks      map[*user]*uplink
+	inlets       [mc.Media]*relay.Inlet
+	upstream     sdp.Streams // the controlling server's
+	remoteTalker string
+	announced    *uint16 // the number of the latest Taken or Idle
+}
+
+// uplink is one member's session with the controlling server.
+type uplink struct {
+	user    *user
+	call    *call
+	control *edge.Socket
+	dialog  *sipua.Dialog
+	invite  *request // the controlling server's, until the member has answered
+}
+
+func (c *call) relayed() bool { return c.group.Controller != "" }
+
+// newUplink starts the group's call here if there is none.
+func (s *Server) newUplink(u *user, g *group) (*uplink, *mcsip.Refusal) {
+	if g.call != nil && g.call.uplinks[u] != nil {
+		return nil, mcsip.AlreadyInCall
+	}
+	control, err := s.open(edge.Control, 0)
+	if err == nil && g.call == nil {
+		var inlets [mc.Media]*relay.Inlet
+		if inlets, err = s.openInlets(s.carries); err == nil {
+			s.newCall(g).participation = participation{uplinks: map[*user]*uplink{}, inlets: inlets}
+		}
+	}
+	if err != nil {
+		s.discard(control)
+		return nil, &mcsip.Refusal{Status: sip.StatusInternalServerError, Warning: err.Error()}
+	}
+	g.call.uplinks[u] = &uplink{user: u, call: g.call, control: control}
+	return g.call.uplinks[u], nil
+}
+
+// streams is this server's side of the uplink, with what the member's client negotiated.
+func (up *uplink) streams(client sdp.Streams) sdp.Streams {
+	own := sdp.Streams{Control: up.control.Addr(), Queueing: client.Queueing, Priority: min(client.Priority, up.user.MaxPriority)}
+	for medium, inlet := range up.call.inlets {
+		if inlet != nil {
+			own.RTP[medium] = sdp.RTP{Addr: inlet.Addr(), PayloadType: sdp.PayloadTypes[medium]}
+		}
+	}
+	return own
+}
+
+// enterAtController passes a member's call on (6.3.2.1.3).
+func (s *Server) enterAtController(u *user, g *group, client sdp.Streams, emergency bool, proceed entry) {
+	controller := s.controllerOf(g)
+	if controller == nil {
+		proceed(nil, mcsip.NoController)
+		return
+	}
+	up, refusal := s.newUplink(u, g)
+	if refusal != nil {
+		proceed(nil, refusal)
+		return
+	}
+	c := up.call
+	req := s.newRequest(s.service, sip.INVITE, controller.uri, mcsip.Body{
+		SDP:  up.streams(client).Offer(s.service),
+		Info: &mcxml.Info{SessionType: g.Type, RequestURI: g.ID, CallingUser: u.ID, Emergency: emergency, ClientID: u.clientID},
+	})
+	req.AppendHeader(mcsip.Contact(s.service, s.uri(s.psi.User, controller.endpoint())))
+	s.establish(c, u, req, controller.endpoint(), func(dialog *sipua.Dialog, res *sip.Response, refusal *mcsip.Refusal) {
+		if refusal == nil {
+			up.dialog, s.uplinks[dialog.ID()] = dialog, up
+			body, _ := mcsip.ReadBody(s.service, res) // only the SDP matters, and follow misses that
+			refusal = s.follow(c, dialog.Target, body)
+		}
+		if refusal == nil && !c.awaits(u) {
+			refusal = mcsip.NotAffiliated
+		}
+		proceed(c, refusal)
+	})
+}
+
+// follow takes the session identity and the streams from the controlling server.
+func (s *Server) follow(c *call, contact sip.Uri, body mcsip.Body) *mcsip.Refusal {
+	streams, err := body.Streams(s.service)
+	if err != nil {
+		return mcsip.BadMedia(err)
+	}
+	if c.upstream = streams; len(c.legs) == 0 && contact.User != "" {
+		c.name = contact.User
+	}
+	return nil
+}
+
+// invitedByController passes an invitation on to a member (6.3.2.2).
+func (s *Server) invitedByController(req request, p *peer) *mcsip.Refusal {
+	info := req.body.Info
+	u, g := s.users[info.RequestURI], s.groups[info.CallingGroup]
+	switch {
+	case g == nil || s.controllerOf(g) != p:
+		return mcsip.UnknownGroup
+	case u == nil || u.remote:
+		return mcsip.UnknownUser
+	case !u.invitable(g):
+		return mcsip.NobodyAnswered
+	case req.Contact() == nil:
+		return mcsip.BadRequest(errors.New("no Contact"))
+	}
+	up, refusal := s.newUplink(u, g)
+	if refusal != nil {
+		return refusal
+	}
+	c := up.call
+	if refusal = s.follow(c, req.Contact().Address, req.body); refusal == nil {
+		up.invite, c.emergency = &req, info.Emergency
+		s.inviteMember(c, u, info.CallingUser)
+	}
+	s.review(c)
+	return refusal
+}
+
+// joinUplink completes a member's way to the controlling server.
+func (s *Server) joinUplink(c *call, l *leg) {
+	up := c.uplinks[l.session.user]
+	if req := up.invite; req != nil {
+		res := mcsip.OK(req.Request)
+		res.AppendHeader(mcsip.Contact(s.service, s.uri(s.psi.User, req.Peer)))
+		offered, _ := req.body.Streams(s.service) // checked by follow
+		mcsip.Body{SDP: up.streams(l.session.streams).Answer(s.service, req.body.SDP, offered)}.Attach(s.service, res)
+		dialog := req.Dialog(res)
+		if up.invite = nil; !req.Respond(res) {
+			s.hangUp(l)
+			return
+		}
+		up.dialog, s.uplinks[dialog.ID()] = dialog, up
+	}
+	s.distribute(c, false)
+	up.control.ServeEach(func(b []byte, from netip.AddrPort) {
+		s.mon.Lock()
+		defer s.mon.Unlock()
+		for m := range mediactl.Messages(b) {
+			if from.Addr() == c.upstream.Control.Addr() && l.session.leg == l {
+				s.passDown(l, m)
+			}
+		}
+	})
+}
+
+func (s *Server) dropIdleUplinks(c *call) {
+	for u, up := range c.uplinks {
+		if c.invited[u] || slices.ContainsFunc(c.legs, func(l *leg) bool { return l.session.user == u }) {
+			continue
+		}
+		delete(c.uplinks, u)
+		s.discard(up.control)
+		if up.invite != nil {
+			up.invite.Refuse(mcsip.NobodyAnswered)
+		} else if up.dialog != nil {
+			delete(s.uplinks, up.dialog.ID())
+			s.mon.Go(func(ctx context.Context) { s.send(ctx, up.dialog.NewRequest(sip.BYE), up.dialog.Peer) })
+		}
+	}
+}
+
+// inUplink handles the controlling server's requests within a dialog.
+func (s *Server) inUplink(req request, up *uplink) *mcsip.Refusal {
+	if req.Method != sip.BYE {
+		return mcsip.NotAllowed
+	}
+	req.ok()
+	delete(s.uplinks, up.dialog.ID())
+	up.dialog = nil
+	if l := up.user.legIn(up.call.group); l != nil {
+		s.hangUp(l)
+	}
+	return nil
+}
+
+func (s *Server) passUp(l *leg, m mediactl.Message) {
+	s.logUnsent(l.call.uplinks[l.session.user].control.Send(s.encode(m), l.call.upstream.Control))
+}
+
+// passDown follows who talks, and delivers a control message (TS 24.380 6.4.2).
+// The members' copies come on different sockets and so in any order: only its
+// own ends a local talker's turn.
+func (s *Server) passDown(l *leg, m mediactl.Message) {
+	c, d := l.call, s.dialect
+	forAll := m.Type == d.Taken || m.Type == d.Idle
+	party, _ := mediactl.GrantedParty.In(m)
+	if m.Type == d.Granted {
+		l.SSRC[mc.Audio], _ = mediactl.GrantedSSRC.In(m)
+		l.SSRC[mc.Video], _ = mediactl.VideoSSRC.In(m)
+		s.setTalker(c, l)
+	} else if forAll && c.talker == l && party != l.ID {
+		s.setTalker(c, nil)
+	}
+	news := forAll && c.isNews(m, party)
+	if news {
+		c.remoteTalker = party
+	}
+	s.distribute(c, false)
+	if news {
+		s.broadcast(c, m)
+	}
+	if !forAll || l.needsUnicast() {
+		s.unicast(l.session, m)
+	} else if m.AckRequired {
+		s.passUp(l, mediactl.Ack(m, c.ssrc, mediactl.FromParticipating))
+	}
+}
+
+// isNews lets one of the members' copies of a Taken or Idle go on the bearer.
+func (c *call) isNews(m mediactl.Message, party string) bool {
+	number, numbered := mediactl.SequenceNumber.In(m)
+	if !numbered {
+		return party != c.remoteTalker
+	} else if c.announced != nil && int16(number-*c.announced) <= 0 {
+		return false
+	}
+	c.announced = &number
+	return true
+}
