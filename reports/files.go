@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -13,11 +14,23 @@ import (
 	"github.com/mbmslab/mbmslab/internal/atomicfile"
 )
 
+const jsonName, junitName = "report.json", "junit.xml"
+
+// Remove deletes what Save has written into dir.
+func Remove(dir string) error {
+	for _, name := range []string{jsonName, junitName} {
+		if err := os.Remove(filepath.Join(dir, name)); err != nil && !errors.Is(err, os.ErrNotExist) {
+			return err
+		}
+	}
+	return nil
+}
+
 // Save writes report.json and junit.xml into dir.
 func (r *Report) Save(dir string) error {
 	return errors.Join(
-		atomicfile.Write(filepath.Join(dir, "report.json"), r.writeJSON),
-		atomicfile.Write(filepath.Join(dir, "junit.xml"), r.writeJUnit),
+		atomicfile.Write(filepath.Join(dir, jsonName), r.writeJSON),
+		atomicfile.Write(filepath.Join(dir, junitName), r.writeJUnit),
 	)
 }
 

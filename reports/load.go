@@ -26,6 +26,10 @@ type Load struct {
 	Reordered  uint64 `json:"reordered"`
 	Unexpected uint64 `json:"unexpected"` // packets where none of that stream belong
 	OwnDrops   uint64 `json:"own_drops"`  // at the harness's sockets; part of Lost
+	// ServerDrops is the same for the server's sockets. With offload each counts buffers of up to 128 packets.
+	ServerDrops uint64  `json:"server_drops"`
+	WorstLoss   float64 `json:"worst_loss"`   // the share that the worst call lost at one meter
+	SilentCalls int     `json:"silent_calls"` // to which the generator never came
 
 	OfferedPPS  float64 `json:"offered_pps"`
 	ReceivedPPS float64 `json:"received_pps"`

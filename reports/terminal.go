@@ -115,7 +115,7 @@ func (t Terminal) Summary(r *Report) {
 	if r.DeliveryReason != "" {
 		delivery += " (" + printable(r.DeliveryReason) + ")"
 	}
-	fmt.Fprintf(t.Out, "delivery: %s\nreport:   %s\n", delivery, printable(filepath.Join(t.Dir, "report.json")))
+	fmt.Fprintf(t.Out, "delivery: %s\nreport:   %s\n", delivery, printable(filepath.Join(t.Dir, jsonName)))
 }
 
 const ownBinding = "rests on mbmslab's own encoding, where 3GPP defines none"
@@ -136,15 +136,19 @@ func (t Terminal) notes(steps []Step) {
 }
 
 func (t Terminal) load(l *Load) {
-	offload := "off"
+	offload, unit := "off", ""
 	if l.Offload {
 		offload = "on"
+	}
+	if l.Offload && l.OwnDrops+l.ServerDrops > 0 {
+		unit = ", each of up to 128 packets"
 	}
 	fmt.Fprintf(t.Out, "\ncalls     %d on %d bearers, each with %d MBMS and %d unicast listeners\n", l.Calls, l.Bearers, l.Listeners, l.Unicast)
 	fmt.Fprintf(t.Out, "media     %s in %d-byte packets, rate %s for %.1f s, offload %s, %d cores\n", l.Profile, l.PacketBytes, l.Rate, l.Seconds, offload, l.Cores)
 	fmt.Fprintf(t.Out, "sent      %s at %s packets/s\n", grouped(l.Sent), grouped(uint64(l.OfferedPPS+0.5)))
 	fmt.Fprintf(t.Out, "received  %s of %s at %s packets/s\n", grouped(l.Received), grouped(l.Expected), grouped(uint64(l.ReceivedPPS+0.5)))
-	fmt.Fprintf(t.Out, "lost      %s (own drops %s), duplicates %s, reordered %s\n", grouped(l.Lost), grouped(l.OwnDrops), grouped(l.Duplicates), grouped(l.Reordered))
+	fmt.Fprintf(t.Out, "lost      %s, duplicates %s, reordered %s\n", grouped(l.Lost), grouped(l.Duplicates), grouped(l.Reordered))
+	fmt.Fprintf(t.Out, "drops     %s at the harness's sockets, %s at the server's%s\n", grouped(l.OwnDrops), grouped(l.ServerDrops), unit)
 	fmt.Fprintf(t.Out, "latency   %s\naccess    %s\n\n", l.Latency.line(), l.AccessTime.line())
 	for _, limit := range l.Limits {
 		fmt.Fprintf(t.Out, "%s  %-12s %-46s %s\n", t.paint(limit.Verdict, badges[limit.Verdict].word), limit.Name, limit.Want, limit.Got)

@@ -66,9 +66,9 @@ func (g *generator) pace(ctx context.Context, start int64, rate uint64, d time.D
 			nap(time.Duration(due - now))
 			continue
 		}
-		g.lag.add(time.Duration(now-due), 1)
 		for end := min(g.sent+maxBurst, total); g.sent < end && due <= now; due = dueOf(g.sent) {
 			g.queue(due)
+			g.lag.add(time.Duration(now-due), 1)
 		}
 		g.writer.Flush()
 	}

@@ -31,27 +31,33 @@ func (a *arrivals) add(n uint64) {
 	}
 }
 
+// stream is one talker's packets at one meter.
+type stream struct {
+	*sequence.Window
+	received uint64
+}
+
 // meter measures the streams that reach one bearer or one unicast address.
 type meter struct {
 	clock    clock
 	arrivals *arrivals
 
 	mu      sync.Mutex
-	streams map[uint32]*sequence.Window
+	streams map[uint32]*stream
 	counts  counts
 	latency histogram
 	packets [][]byte // scratch of measureBatch
 }
 
 func newMeter(c clock, a *arrivals) *meter {
-	return &meter{clock: c, arrivals: a, streams: map[uint32]*sequence.Window{}, latency: newHistogram()}
+	return &meter{clock: c, arrivals: a, streams: map[uint32]*stream{}, latency: newHistogram()}
 }
 
 // expect adds a stream. A packet more than window places late counts as lost and unexpected.
 func (m *meter) expect(ssrc uint32, window int) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.streams[ssrc] = sequence.NewWindow(window)
+	m.streams[ssrc] = &stream{Window: sequence.NewWindow(window)}
 }
 
 // measureBatch is measure for the one socket that a meter may have.
@@ -71,12 +77,12 @@ func (m *meter) measure(packets [][]byte) {
 	var runDue, run int64 // packets that were due together are recorded together
 	for _, b := range packets {
 		ssrc, number, due, ok := readPacket(b)
-		window := m.streams[ssrc]
-		if !ok || window == nil {
+		s := m.streams[ssrc]
+		if !ok || s == nil {
 			m.counts.unexpected++
 			continue
 		}
-		switch window.Observe(number) {
+		switch s.Observe(number) {
 		case sequence.Duplicate:
 			m.counts.duplicates++
 			continue
@@ -92,11 +98,18 @@ func (m *meter) measure(packets [][]byte) {
 			runDue, run = due, 0
 		}
 		run++
+		s.received++
 		m.counts.received++
 	}
 	m.latency.add(time.Duration(now-runDue), run)
 	m.counts.last = now
 	m.arrivals.add(m.counts.received - before)
+}
+
+func (m *meter) receivedOf(ssrc uint32) uint64 {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.streams[ssrc].received
 }
 
 // addTo adds the meter's figures to the totals.

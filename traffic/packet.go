@@ -24,6 +24,7 @@ const (
 	dueOffset    = 0
 	numberOffset = 8
 
+	version2  = 0x80
 	markerBit = 0x80
 	// firstSequence is near the top, so that every run crosses the wrap.
 	firstSequence = math.MaxUint16 - 20
@@ -36,13 +37,14 @@ func (c clock) now() int64 { return c.epoch.UnixNano() + int64(time.Since(c.epoc
 
 // source is one talker's stream: a packet built once, and patched for each sending.
 type source struct {
+	ssrc     uint32
 	template []byte
 	sent     uint64
 }
 
 func newSource(ssrc uint32) (source, error) {
 	template, err := rtp.Packet{Header: rtp.Header{Version: 2, PayloadType: sdp.PayloadTypes[mc.Audio], SSRC: ssrc}, Payload: amrwb.Frame()}.Marshal()
-	return source{template: template}, err
+	return source{ssrc: ssrc, template: template}, err
 }
 
 func (s *source) next(b []byte, due int64) {
@@ -59,7 +61,7 @@ func (s *source) next(b []byte, due int64) {
 }
 
 func readPacket(b []byte) (ssrc uint32, number, due int64, ok bool) {
-	if len(b) != packetLen {
+	if len(b) != packetLen || b[0] != version2 || b[1]&^markerBit != sdp.PayloadTypes[mc.Audio] {
 		return 0, 0, 0, false
 	}
 	speech := amrwb.Speech(b[rtpHeaderLen:])

@@ -114,6 +114,7 @@ func (s *scenario) measure(ctx context.Context) (*reports.Load, error) {
 		m.addTo(&total, latency)
 	}
 	own, path := s.socketStats()
+	worst, silent := s.worstCall(g)
 	return &reports.Load{
 		Profile: "voice", Groups: config.Groups, Listeners: config.Listeners, Unicast: config.Unicast, Calls: len(seen.ssrcs), Bearers: seen.bearers,
 		Rate: config.Rate.String(), Seconds: sending.Seconds(), PacketBytes: packetLen, Cores: runtime.GOMAXPROCS(0),
@@ -121,10 +122,26 @@ func (s *scenario) measure(ctx context.Context) (*reports.Load, error) {
 
 		Sent: g.sent, Expected: expected, Received: total.received, Lost: expected - min(total.received, expected),
 		Duplicates: total.duplicates, Reordered: total.reordered, Unexpected: total.unexpected, OwnDrops: own.Drops + own.SendFailures,
+		ServerDrops: path.Drops + path.SendFailures - own.Drops - own.SendFailures, WorstLoss: worst, SilentCalls: silent, Limits: []reports.Limit{},
 		OfferedPPS:  float64(g.sent) / sending.Seconds(),
 		ReceivedPPS: float64(total.received) / max(sending, time.Duration(total.last-start)).Seconds(),
 		Latency:     latency.distribution(), PacingLag: g.lag.distribution(), AccessTime: seen.accessTime.distribution(),
 	}, nil
+}
+
+// worstCall returns the highest share that one call lost at one meter, and how many calls sent nothing.
+func (s *scenario) worstCall(g *generator) (loss float64, silent int) {
+	for i, group := range s.groups {
+		source := g.sources[i]
+		if source.sent == 0 {
+			silent++
+			continue
+		}
+		for _, m := range group.meters {
+			loss = max(loss, 1-float64(m.receivedOf(source.ssrc))/float64(source.sent))
+		}
+	}
+	return loss, silent
 }
 
 // socketStats adds up the harness's own media sockets, and those of the whole path.

@@ -2,6 +2,7 @@ package traffic
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -163,10 +164,29 @@ func TestAFaultyServerBreaksTheLimits(t *testing.T) {
 	}
 }
 
+func TestOneDeadCallAmongManyFails(t *testing.T) {
+	s := newScenario(Config{Groups: 101, Unicast: 1, Duration: 40 * time.Millisecond})
+	var dead *uint32
+	s.lab.Host(serverRole).AddFilter(func(m edge.Message) []edge.Message {
+		if packet := s.lab.Trace.Preview(m)[0].RTP; packet != nil {
+			if dead = cmp.Or(dead, &packet.SSRC); *dead == packet.SSRC {
+				return nil
+			}
+		}
+		return []edge.Message{m}
+	})
+	if l := s.run(t.Context()).Load; l.Lost != 2 || l.WorstLoss != 1 || verdicts(l)["loss"] != reports.Fail {
+		t.Errorf("got %+v", *l)
+	}
+	if got := loss(&reports.Load{Expected: 1, SilentCalls: 1}); got.Verdict != reports.Inconclusive {
+		t.Errorf("with a call that sent nothing: got %+v", got)
+	}
+}
+
 func TestEachLimitCanFailAndNoneCanPassUnseen(t *testing.T) {
 	config := Config{Groups: 1, Duration: time.Second}
 	bad := &reports.Load{
-		Sent: 49, Expected: 49, Received: 48, Lost: 1, Unexpected: 1,
+		Sent: 49, Expected: 49, Received: 48, Lost: 1, WorstLoss: 0.02, Unexpected: 1,
 		Latency: reports.Distribution{Samples: 48, P99: 76}, AccessTime: reports.Distribution{Samples: 1, P95: 301},
 	}
 	for _, limit := range judge(bad, config) {

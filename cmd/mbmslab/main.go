@@ -68,8 +68,13 @@ func inLab(dir string, job func(context.Context, reports.Terminal) (*reports.Rep
 		return err
 	}
 	netns.Enter()
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
+	signal.Ignore(syscall.SIGPIPE) // `| head` must not cost the report
+	// A run that is killed must not leave an old verdict beside its new captures.
+	if err := reports.Remove(dir); err != nil {
+		return fmt.Errorf("--out: %w", err)
+	}
 	terminal := reports.Terminal{Out: os.Stdout, Dir: dir, Color: wantsColor()}
 	report, err := job(ctx, terminal)
 	if err != nil {

@@ -243,8 +243,8 @@ func then(first, second change) change {
 
 // renders is a fault in a client's rendering, from when the trace has n entries that match.
 func renders(step, name, description string, n int, from trace.Match, edit func(mc.Indication) []mc.Indication) Fault {
-	return Fault{Name: name, Description: description, Step: step, role: client2, show: func(i mc.Indication, t *trace.Trace) []mc.Indication {
-		if i.Kind != mc.MediaRendered || len(t.All(from)) < n {
+	return Fault{Name: name, Description: description, Step: step, role: client2, show: func(i mc.Indication, l *lab.Lab) []mc.Indication {
+		if i.Kind != mc.MediaRendered || len(l.Trace.All(from)) < n {
 			return []mc.Indication{i}
 		}
 		return edit(i)

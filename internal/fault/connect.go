@@ -108,7 +108,7 @@ func mcvideoConnect() []Fault {
 		sends("3", "map-without-audio", "the Map leaves out the separate audio stream", server1, mapping, subchannel(func(s *mediactl.Subchannel) { s.RTP[mc.Audio] = mediactl.Line{} })),
 		sends("4", "transmit-granted-to-all", "a receiver gets Transmission Granted too", server1, trace.Control(mediactl.TransmissionGranted), both(keep, unicastTo(client2))),
 		sends("5", "notify-without-user", "the notification does not say who transmits", server1, notification, control(mediactl.GrantedParty.RemovedFrom)),
-		{Step: "6", Name: "shows-own-user", Description: "the user is shown its own ID as the transmitter", role: client2, show: func(i mc.Indication, _ *trace.Trace) []mc.Indication {
+		{Step: "6", Name: "shows-own-user", Description: "the user is shown its own ID as the transmitter", role: client2, show: func(i mc.Indication, _ *lab.Lab) []mc.Indication {
 			i.User = lab.UserID(client2)
 			return []mc.Indication{i}
 		}},

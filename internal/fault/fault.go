@@ -23,7 +23,7 @@ type Fault struct {
 	match  trace.Match
 	change change
 	// show, in place of change, is for a fault in what a client tells its user.
-	show func(mc.Indication, *trace.Trace) []mc.Indication
+	show func(mc.Indication, *lab.Lab) []mc.Indication
 }
 
 // change returns what is sent in place of a datagram or stream message.
@@ -39,7 +39,7 @@ type sending struct {
 // Seed plants the fault in a lab that has not started.
 func (f Fault) Seed(l *lab.Lab) {
 	if f.show != nil {
-		l.FilterIndications(f.role, func(i mc.Indication) []mc.Indication { return f.show(i, l.Trace) })
+		l.FilterIndications(f.role, func(i mc.Indication) []mc.Indication { return f.show(i, l) })
 		return
 	}
 	l.Host(f.role).AddFilter(func(m edge.Message) []edge.Message {

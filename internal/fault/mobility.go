@@ -2,6 +2,7 @@ package fault
 
 import (
 	"github.com/mbmslab/mbmslab/internal/edge"
+	"github.com/mbmslab/mbmslab/internal/lab"
 	"github.com/mbmslab/mbmslab/internal/mbms"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/trace"
@@ -37,6 +38,15 @@ func mbsfnContinuity() []Fault {
 		renders("loss-repair", "no-repair", "the client plays one bearer, with its losses", 1, moved, inPart),
 		sends("multiplexed-groups", "groups-mixed", "the second group's media also goes to the first's stream", server1, onBearer, both(keep, toFirstStream)),
 		renders("signalling-bearer", "crossing-breaks-up", "the media breaks up when the client crosses", 2, moved, inPart),
+		{Step: "signalling-bearer", Name: "reports-each-crossing", Description: "the client reports although the signalling bearer covers both areas", role: client2,
+			show: func(i mc.Indication, l *lab.Lab) []mc.Indication {
+				if moves := l.Trace.All(moved); len(moves) > 0 && len(l.Trace.All(callReport.From(client2).After(moves[0]))) == 0 {
+					for _, m := range replay(callReport, anew)(sending{Entry: &trace.Entry{From: client2}, trace: l.Trace}) {
+						l.Host(client2).Emit(m)
+					}
+				}
+				return []mc.Indication{i}
+			}},
 		sends("signalling-bearer-unicast", "lack-reported-for-other", "the client reports the lack for a TMGI that the Map did not name", client2, ofLoss, reportsOther),
 	}
 }

@@ -21,7 +21,7 @@ type frame map[string][]string
 
 var fields = []string{
 	"frame.protocols", "_ws.malformed", "_ws.expert.severity", "_ws.expert.message", "ip.dst", "udp.payload", "tcp.payload",
-	"sip.Method", "sip.Status-Code", "xml.cdata", "sdp.media.proto",
+	"sip.Method", "sip.Status-Code", "xml.cdata", "xml.tag", "http.request.method", "sdp.media.proto",
 	"diameter.cmd.code", "diameter.flags.request", "diameter.applicationId", "diameter.TMGI", "diameter.MBMS-StartStop-Indication",
 	"diameter.QoS-Class-Identifier", "diameter.BMSC-Port", "diameter.avp.unknown", "gtp.mbms_sa_code",
 	"rtcp.app.name", "rtcp.app.subtype", "rtcp.ssrc.identifier", "rtcp.app.data", "rtcp.mcptt.granted_partys_id", "rtcp.app_data.mcptt.msg_seq_num",
@@ -38,7 +38,7 @@ func dissect(t *testing.T, r result, c reports.Capture) []frame {
 	}
 	args := []string{
 		"-n", "-r", path, "-T", "json", "-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE", "-o", "tcp.check_checksum:TRUE",
-		"-d", "rtp.pt==96,amr", "-o", "amr.encoding.version:RFC 3267 BW-efficient", "-o", "amr.mode:Wideband AMR",
+		"-d", "rtp.pt==97,h264", "-d", "rtp.pt==96,amr", "-o", "amr.encoding.version:RFC 3267 BW-efficient", "-o", "amr.mode:Wideband AMR",
 	}
 	for _, rule := range c.DecodeAs {
 		args = append(args, "-d", rule)
@@ -88,7 +88,7 @@ func TestTsharkFindsNothingMalformed(t *testing.T) {
 	const warning, failure = "6291456", "8388608"
 	eachCapture(t, func(t *testing.T, _ result, c reports.Capture, frames []frame) {
 		for i, f := range frames {
-			known := f.is("sip") || f.is("diameter") || f.is("rtcp") || f.is("rtp")
+			known := f.is("sip") || f.is("http") || f.is("diameter") || f.is("rtcp") || f.is("rtp")
 			if !known || f["_ws.malformed"] != nil || f["diameter.avp.unknown"] != nil || f.has("_ws.expert.severity", warning) || f.has("_ws.expert.severity", failure) {
 				t.Errorf("%s frame %d: %s %q", c.Path, i+1, f["frame.protocols"], f["_ws.expert.message"])
 			}
@@ -102,6 +102,8 @@ var appTypes = map[string]string{
 	"floor-idle": "MCPT 5", "floor-revoke": "MCPT 6", "floor-queue-position-info": "MCPT 9",
 	"connect": "MCPC 16", "disconnect": "MCPC 17", "acknowledgement": "MCPC 2",
 	"map-group-to-bearer": "MCMC 0", "unmap-group-to-bearer": "MCMC 1",
+	"transmission-request": "MCV0 0", "receive-media-request": "MCV0 4", "transmission-granted": "MCV1 0", "media-transmission-notification": "MCV1 6",
+	"receive-media-response": "MCV1 7", "transmission-idle": "MCV1 15", "transmission-end-request": "MCV2 0",
 }
 
 // disagreements lists what the evidence claims and tshark does not see.
@@ -121,6 +123,9 @@ func disagreements(e reports.Evidence, f frame) (missing []string) {
 		for _, text := range []string{e.TMGI, e.User, e.Group} {
 			want("xml.cdata", text)
 		}
+		if e.Binding != "" && !slices.ContainsFunc(f["xml.tag"], func(tag string) bool { return strings.HasPrefix(tag, "<"+e.Binding+" ") }) {
+			missing = append(missing, "no element "+e.Binding)
+		}
 	case "mb2c":
 		want("diameter.applicationId", "16777335")
 		want("diameter.cmd.code", map[string]string{"GA": "8388662", "GN": "8388663"}[e.Type[:2]])
@@ -129,11 +134,18 @@ func disagreements(e reports.Evidence, f frame) (missing []string) {
 	case "rtp":
 		want("rtp.ssrc", fmt.Sprintf("0x%08x", *e.SSRC))
 		want("rtp.seq", fmt.Sprint(*e.Sequence))
-		want("amr.wb.toc.ft", "8")
+		if !f.is("h264") {
+			want("amr.wb.toc.ft", "8")
+		}
+	case "http":
+		want("http.request.method", e.Type)
 	case "media-control":
 		name, subtype, known := strings.Cut(appTypes[e.Type], " ")
 		if !known {
 			return []string{"this test does not know " + e.Type}
+		}
+		if name == "MCMC" && f.has("rtcp.app.name", "MCV3") {
+			name = "MCV3"
 		}
 		want("rtcp.app.name", name)
 		want("rtcp.app.subtype", subtype)

@@ -18,12 +18,19 @@ import (
 	"github.com/mbmslab/mbmslab/internal/wire/mcxml"
 )
 
+const ownSchema = "../../docs/binding/bearer-coordination.xsd"
+
 // schemas are by namespace. With none, a document need only be well-formed.
 var schemas = map[string]string{
 	"urn:3gpp:ns:mcpttInfo:1.0":              "validate-mcpttinfo.xsd",
 	"urn:3gpp:ns:mcpttMbmsUsage:1.0":         "RECONSTRUCTED-mcptt-mbms-usage-info.xsd",
 	"urn:3gpp:ns:mcpttLocationInfo:1.0":      "mcpttlocation.xsd",
 	"urn:3gpp:ns:mcpttPresInfo:1.0":          "DERIVED-mcpttPresInfo.xsd",
+	"urn:3gpp:ns:mcvideoInfo:1.0":            "validate-mcvideoinfo.xsd",
+	"urn:3gpp:ns:mcvideoMbmsUsage:1.0":       "RECONSTRUCTED-mcvideo-mbms-usage-info.xsd",
+	"urn:3gpp:ns:mcvideoPresInfo:1.0":        "mcvideoPresInfo.xsd",
+	"urn:3gpp:ns:mcvideoLocationInfo:1.0":    "",
+	"urn:mbmslab:bearer-coordination:1":      ownSchema,
 	"urn:ietf:params:xml:ns:pidf":            "",
 	"urn:ietf:params:xml:ns:resource-lists":  "",
 	"urn:oma:params:xml:ns:poc:poc-settings": "",
@@ -40,6 +47,9 @@ func xmllint(t *testing.T, schema string, documents [][]byte) error {
 	args := []string{"--noout", "--nonet"}
 	if schema != "" {
 		path := filepath.Join(os.Getenv("MBMSLAB_SCHEMAS"), schema)
+		if schema == ownSchema {
+			path = schema
+		}
 		if _, err := os.Stat(path); err != nil {
 			t.Fatalf("%v; give the folder of the schemas as in `make interop SCHEMAS=DIR`", err)
 		}
@@ -125,6 +135,13 @@ func TestXmllintAcceptsWhatNoProcedureSends(t *testing.T) {
 	unversioned := bytes.Replace((&mcxml.Usage{}).Encode(mc.MCPTT), []byte("<version>1</version>"), nil, 1)
 	if xmllint(t, schemas["urn:3gpp:ns:mcpttMbmsUsage:1.0"], [][]byte{unversioned}) == nil {
 		t.Error("xmllint accepts a document without its mandatory element, so it checks nothing")
+	}
+}
+
+func TestXmllintAcceptsTheExamplesOfTheBinding(t *testing.T) {
+	examples, _ := filepath.Glob("../../docs/binding/*.xml")
+	if _, err := output(exec.Command("xmllint", append([]string{"--noout", "--schema", ownSchema}, examples...)...)); err != nil || examples == nil {
+		t.Error(err, examples)
 	}
 }
 

@@ -11,12 +11,15 @@ import (
 	"os/signal"
 	"runtime"
 	"syscall"
+	"time"
 )
 
 const (
 	childMark = "MBMSLAB_NAMESPACE_CHILD"
 	statusFD  = 3 // where the child says "ready", or why it is not
 	ready     = "ready"
+
+	interruptDelay = 300 * time.Millisecond
 )
 
 func enter() error {
@@ -58,8 +61,7 @@ func runChild(attributes *syscall.SysProcAttr) (int, error) {
 	// The parent-death signal belongs to the thread that forks.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	// In a process group of its own the child gets each Ctrl-C once, from us.
-	attributes.Pdeathsig, attributes.Setpgid = syscall.SIGKILL, true
+	attributes.Pdeathsig = syscall.SIGKILL
 	signals := make(chan os.Signal, 4)
 	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT)
 	defer close(signals)
@@ -82,6 +84,10 @@ func runChild(attributes *syscall.SysProcAttr) (int, error) {
 	said, _ := io.ReadAll(fromChild)
 	go func() {
 		for s := range signals {
+			// Ctrl-C reaches the child by itself, and a second one would skip its clean-up.
+			if s == syscall.SIGINT {
+				time.Sleep(interruptDelay)
+			}
 			_ = child.Process.Signal(s) // it may have ended
 		}
 	}()

@@ -25,7 +25,11 @@ func NewWindow(size int) *Window {
 	for words*64 < size {
 		words *= 2
 	}
-	return &Window{bits: make([]uint64, words)}
+	w := &Window{bits: make([]uint64, words)}
+	for i := 0; i < words; i += 512 {
+		w.bits[i] = 1 // so that its pages are resident before the first packet, which clears it
+	}
+	return w
 }
 
 // Extend turns a 16-bit RTP sequence number into the nearest number that does not wrap.

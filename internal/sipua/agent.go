@@ -105,7 +105,7 @@ func (a *Agent) transact(ctx context.Context, req *sip.Request, to edge.Endpoint
 	if err != nil {
 		return nil, nil, fail(err)
 	}
-	for {
+	for ringing := false; ; ringing = true {
 		select {
 		case res := <-tx.Responses():
 			if res.IsSuccess() {
@@ -116,7 +116,7 @@ func (a *Agent) transact(ctx context.Context, req *sip.Request, to edge.Endpoint
 		case <-tx.Done():
 			return nil, nil, fail(fmt.Errorf("no response: %w", tx.Err()))
 		case <-ctx.Done():
-			tx.Terminate()
+			a.abandon(tx, to, ringing)
 			return nil, nil, fail(fmt.Errorf("no response: %w", context.Cause(ctx)))
 		}
 	}

@@ -105,6 +105,32 @@ func TestADialogSurvivesALost200AndALostAck(t *testing.T) {
 	}
 }
 
+func TestAnAbandonedInviteLeavesNoDialog(t *testing.T) {
+	t.Parallel()
+	requests := make(chan *Incoming, 2)
+	server := start(t, func(in *Incoming) { requests <- in })
+	cancelled := loseFirst(server, "SIP/2.0 487") // the repeat shows that it was sent
+	client := start(t, nil)
+	abandon := func() *Incoming {
+		ctx, cancel := context.WithCancel(t.Context())
+		cancel()
+		if _, _, err := client.Establish(ctx, NewRequest(sip.INVITE, someone, someone, someone), edge.Endpoint{Addr: server.Addr()}); !errors.Is(err, context.Canceled) {
+			t.Fatal(err)
+		}
+		return <-requests
+	}
+	// On a slow machine this one may ring, and be cancelled, before it is accepted.
+	if invite := abandon(); invite.Respond(mcsip.OK(invite.Request)) && (<-requests).Method != sip.BYE {
+		t.Error("an accepted INVITE was not hung up")
+	}
+	abandon()
+	select {
+	case <-cancelled:
+	case <-time.After(20 * time.Second):
+		t.Error("a ringing INVITE was not cancelled")
+	}
+}
+
 func TestCancelAndBadRequests(t *testing.T) {
 	pending := make(chan *Incoming, 1)
 	server := start(t, func(in *Incoming) { pending <- in })

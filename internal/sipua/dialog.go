@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -67,6 +68,12 @@ func (a *Agent) Establish(ctx context.Context, req *sip.Request, to edge.Endpoin
 	if err != nil {
 		return nil, res, err
 	}
+	return a.confirm(tx, res, to), res, nil
+}
+
+// confirm makes the dialog of a 2xx response, and acknowledges it if it is to an INVITE.
+func (a *Agent) confirm(tx *sip.ClientTx, res *sip.Response, to edge.Endpoint) *Dialog {
+	req := tx.Origin()
 	d := &Dialog{Peer: to, Target: req.Recipient, callID: *req.CallID(), local: *req.From(), remote: *res.To(), route: recordedRoute(res)}
 	slices.Reverse(d.route)
 	d.seq.Store(req.CSeq().SeqNo)
@@ -80,7 +87,48 @@ func (a *Agent) Establish(ctx context.Context, req *sip.Request, to edge.Endpoin
 		tx.OnRetransmission(acknowledge)
 		acknowledge(res)
 	}
-	return d, res, nil
+	return d
+}
+
+// abandon ends a transaction that nobody waits for any more. An INVITE is
+// cancelled once it rings (RFC 3261 9.1), or hung up if it is accepted all the same.
+func (a *Agent) abandon(tx *sip.ClientTx, to edge.Endpoint, ringing bool) {
+	a.mu.Lock()
+	watched := tx.Origin().IsInvite() && !a.closed
+	if watched {
+		a.running.Go(func() { a.withdraw(tx, to, ringing) })
+	}
+	a.mu.Unlock()
+	if !watched {
+		tx.Terminate()
+	}
+}
+
+func (a *Agent) withdraw(tx *sip.ClientTx, to edge.Endpoint, ringing bool) {
+	limit := time.After(sip.Timer_B)
+	for cancelled := false; ; ringing = true {
+		if ringing && !cancelled {
+			cancel := tx.Origin().Clone() // it has the INVITE's Via
+			cancel.Method, cancel.CSeq().MethodName, cancelled = sip.CANCEL, sip.CANCEL, true
+			cancel.RemoveHeader("Content-Type")
+			cancel.SetBody(nil)
+			_ = link{a, to}.WriteMsg(cancel) // if it is lost, the final response still comes
+		}
+		select {
+		case res := <-tx.Responses():
+			if res.IsSuccess() {
+				_, _ = a.Do(context.Background(), a.confirm(tx, res, to).NewRequest(sip.BYE), to) // Close ends the wait
+			}
+			if !res.IsProvisional() {
+				return
+			}
+		case <-tx.Done():
+			return
+		case <-limit:
+			tx.Terminate()
+			return
+		}
+	}
 }
 
 // NewRequest returns the dialog's next request, to be sent to d.Peer.

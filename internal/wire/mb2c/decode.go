@@ -62,11 +62,12 @@ func Decode(b []byte) (*Message, error) {
 			if a.Data == nil {
 				break
 			}
-		} else if _, unknown := a.Data.(datatype.Unknown); unknown && a.Flags&flagM != 0 && m.Request && m.Command.IsMB2() {
-			r.fail(AVPUnsupported, a, "AVP %d of vendor %d is marked mandatory but unknown", a.Code, a.VendorID)
 		}
 		r.avps = append(r.avps, a)
 		rest = rest[min((a.Length+3)&^3, len(rest)):]
+	}
+	if m.Request && m.Command.IsMB2() {
+		r.refuseUnknown()
 	}
 	m.readBase(r)
 	m.readRequests(r)

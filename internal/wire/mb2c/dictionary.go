@@ -105,6 +105,11 @@ var dictionary = load(
 	definition{282, flagM, "Route-Record", octets},
 	definition{299, flagM, "Inband-Security-Id", unsigned},
 	definition{301, 0, "DRMP", unsigned},
+	definition{516, flagVM, "Max-Requested-Bandwidth-UL", unsigned},
+	definition{934, flagV, "MBMS-Cell-List", octets},
+	definition{1026, flagVM, "Guaranteed-Bitrate-UL", unsigned},
+	definition{1047, flagV, "Pre-emption-Capability", unsigned},
+	definition{1048, flagV, "Pre-emption-Vulnerability", unsigned},
 	definition{3517, flagVM, "MB2U-Security", unsigned},
 )
 

@@ -133,6 +133,7 @@ func TestFaultsGetTheirResultCode(t *testing.T) {
 		{request + "00000db5 c00000ff 000028af", InvalidAVPLength, "3509"},
 		{request + "00000db8 c000001c 000028af 00000384 c000000f 000028af 00000100", InvalidAVPValue, "TMGI"},
 		{request + "00000db0 c000002c 000028af 00000386 c0000010 000028af 00000000 00000387 c000000f 000028af 01000100", InvalidAVPValue, "MBMS-Service-Area"},
+		{request + "00000db8 c000001c 000028af 00000384 4000000e 00000100 f1100000", AVPUnsupported, "900"},
 		{request + "0000ffff 4000000c 00000000", AVPUnsupported, "65535"},
 	} {
 		m, err := Decode(frame(t, c.hex))

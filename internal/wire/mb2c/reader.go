@@ -41,6 +41,20 @@ func (r reader) require(definitions ...definition) {
 	}
 }
 
+// refuseUnknown looks in groups too: a TMGI that was skipped would make a release free all of them.
+func (r reader) refuseUnknown() {
+	for _, a := range r.avps {
+		switch data := a.Data.(type) {
+		case *diam.GroupedAVP:
+			reader{data.AVP, r.err}.refuseUnknown()
+		case datatype.Unknown:
+			if a.Flags&flagM != 0 {
+				r.fail(AVPUnsupported, a, "AVP %d of vendor %d is marked mandatory but unknown", a.Code, a.VendorID)
+			}
+		}
+	}
+}
+
 func values[T datatype.Type](r reader, d definition) []T {
 	var found []T
 	for _, a := range r.all(d) {
