@@ -99,6 +99,7 @@ func mbsfnContinuity(script *spec.Script) {
 			crossing := c.givenSpokenWhile(client1, c.moves(cellB), one, two)
 			beyond := c.givenSpoken(client1, one, two)
 			journey.append(crossing, beyond)
+			c.isSameMedia(beyond, two.reaches(client2, two.media()))
 			c.isRendered(journey, client2)
 			t.Never(one.reaches(client2, beyond.anywhere()))
 		})
@@ -262,6 +263,7 @@ func signallingVariants(script *spec.Script) {
 
 		setOut := t.Now()
 		journey := c.givenSpokenWhile(client1, c.moves(cellInOverlap), one, two)
+		c.isRendered(journey, client2)
 		journey.append(c.givenSpokenWhile(client1, c.moves(cellB), one, two))
 		c.isRendered(journey, client2)
 		c.releasesFloor(client1, two)

@@ -36,6 +36,10 @@ type Participant struct {
 	// staleUntil: the subchannel may lag behind a grant. Until our own Floor
 	// Taken shows there, or this time, what it says is older than the grant.
 	staleUntil time.Time
+	// A notification in MCVideo has no number, so an Idle on the other path
+	// may be older. It is not believed until that path has the notification too, or this time.
+	unconfirmedUntil time.Time
+	toldOnSubchannel bool
 
 	pending  mediactl.Message // the Request or Release that is repeated
 	repeatAt time.Time
@@ -101,7 +105,7 @@ func (p *Participant) Receive(now time.Time, m mediactl.Message, onSubchannel bo
 			p.mediaSSRC = granted
 		}
 		p.settle(hasPermission)
-		p.talker, p.talkEnds, p.staleUntil = "", time.Time{}, now.Add(p.timers.RequestRepeat)
+		p.talker, p.talkEnds, p.unconfirmedUntil, p.staleUntil = "", time.Time{}, time.Time{}, now.Add(p.timers.RequestRepeat)
 		p.indicate(mc.Indication{Kind: mc.FloorGranted})
 	case m.Type == mediactl.FloorGranted && p.state == noPermission:
 		p.begin(now, pendingRelease, mediactl.FloorRelease) // the user has stopped waiting
@@ -130,6 +134,11 @@ func (p *Participant) announced(now time.Time, m mediactl.Message, onSubchannel 
 	if p.state == hasPermission && onSubchannel && now.Before(p.staleUntil) {
 		return
 	}
+	if onSubchannel != p.toldOnSubchannel && now.Before(p.unconfirmedUntil) && m.Type == mediactl.FloorIdle {
+		return
+	} else if onSubchannel != p.toldOnSubchannel {
+		p.unconfirmedUntil = time.Time{}
+	}
 	hadFloor := p.state == hasPermission || p.state == pendingRelease
 	if hadFloor {
 		p.settle(noPermission)
@@ -137,6 +146,9 @@ func (p *Participant) announced(now time.Time, m mediactl.Message, onSubchannel 
 	switch {
 	case m.Type == mediactl.FloorTaken && (talker != p.talker || p.talkEnds.IsZero()):
 		p.talker, p.talkEnds = talker, now.Add(p.timers.EndOfRTP)
+		if _, numbered := mediactl.SequenceNumber.In(m); !numbered {
+			p.unconfirmedUntil, p.toldOnSubchannel = now.Add(p.timers.RequestRepeat), onSubchannel
+		}
 		p.indicate(mc.Indication{Kind: mc.FloorTaken, User: talker})
 	case m.Type == mediactl.FloorIdle && (hadFloor || !p.talkEnds.IsZero()):
 		p.idle()

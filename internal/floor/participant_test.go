@@ -58,6 +58,15 @@ func TestALateIdleDoesNotEndOurGrant(t *testing.T) {
 	}
 }
 
+func TestAnIdleOnTheOtherPathMayBeOlderThanAnUnnumberedTaken(t *testing.T) {
+	p := NewParticipant("me", 7, mc.Timers{})
+	unnumbered := mediactl.SequenceNumber.RemovedFrom(taken("you", 0))
+	wantOutput(t, p.Receive(epoch, unnumbered, true), "taken")
+	wantOutput(t, p.Receive(epoch, idle(1), false), "")
+	wantOutput(t, p.Receive(epoch, unnumbered, false), "")
+	wantOutput(t, p.Receive(epoch, idle(2), false), "idle")
+}
+
 func TestCopiesAndStragglersAreDropped(t *testing.T) {
 	p := NewParticipant("me", 7, mc.Timers{})
 	wantOutput(t, p.Receive(epoch, taken("you", 0), true), "taken")

@@ -88,6 +88,10 @@ func TestTsharkFindsNothingMalformed(t *testing.T) {
 	const warning, failure = "6291456", "8388608"
 	eachCapture(t, func(t *testing.T, _ result, c reports.Capture, frames []frame) {
 		for i, f := range frames {
+			// Wireshark reads only the start of an H.264 slice, and says so with a warning.
+			if f.is("h264") && slices.Equal(f["_ws.expert.message"], []string{"[Not decoded yet]"}) {
+				continue
+			}
 			known := f.is("sip") || f.is("http") || f.is("diameter") || f.is("rtcp") || f.is("rtp")
 			if !known || f["_ws.malformed"] != nil || f["diameter.avp.unknown"] != nil || f.has("_ws.expert.severity", warning) || f.has("_ws.expert.severity", failure) {
 				t.Errorf("%s frame %d: %s %q", c.Path, i+1, f["frame.protocols"], f["_ws.expert.message"])

@@ -23,6 +23,7 @@ type Timers struct {
 
 	Lease   time.Duration // of capacity on another server's bearer
 	Retry   time.Duration // after a refusal, and between two looks at a congested bearer or at a user's location
+	Overlap time.Duration // of a bearer with the one that replaces it, for the packets under way
 	Playout time.Duration // how long a client holds media back for a packet that is missing
 }
 
@@ -47,6 +48,7 @@ func (t Timers) WithDefaults() Timers {
 		RequestRepeat: cmp.Or(t.RequestRepeat, time.Second),
 		Lease:         cmp.Or(t.Lease, 30*time.Second),
 		Retry:         cmp.Or(t.Retry, 2*time.Second),
+		Overlap:       cmp.Or(t.Overlap, 500*time.Millisecond),
 		Playout:       cmp.Or(t.Playout, 100*time.Millisecond),
 	}
 }

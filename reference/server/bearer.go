@@ -36,7 +36,8 @@ type bearer struct {
 	flow       mb2c.FlowID
 	userPlane  netip.AddrPort
 	renewalDue bool
-	lost       bool // the BM-SC no longer carries it
+	overlap    monitor.Timer // of a duplicate with the bearer that replaces it
+	lost       bool          // the BM-SC no longer carries it
 	ledger     *capacity.Ledger
 	loans      map[capacity.Key]*loan
 	lingering  int
@@ -127,6 +128,12 @@ func (s *Server) nextBearerTask() func(context.Context) {
 			return func(context.Context) { s.retire(b) }
 		} else if b.renewalDue {
 			return func(ctx context.Context) { s.renew(ctx, b) }
+		} else if b.kind == duplicate && !b.overlap.IsSet() && b.supersededBy(bs.shared(b.areas[0])) {
+			s.mon.Set(&b.overlap, s.config.Timers.Overlap, func() {
+				if b.supersededBy(bs.shared(b.areas[0])) {
+					s.retire(b)
+				}
+			})
 		}
 	}
 	for _, area := range slices.Concat(config.SignallingAreas, config.StaticAreas, slices.Sorted(maps.Keys(bs.awaited)), bs.demand.areas()) {
@@ -181,7 +188,7 @@ func (s *Server) needs(b *bearer) bool {
 	case b.kind == signalling, b.kind == mediaOnly:
 		return true
 	case b.kind == duplicate:
-		return inDemand && !b.supersededBy(bs.shared(b.areas[0]))
+		return inDemand
 	case b.controller != nil:
 		return inDemand
 	}
