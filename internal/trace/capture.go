@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"bytes"
 	"fmt"
 	"io"
 	"maps"
@@ -12,6 +13,7 @@ import (
 	"github.com/google/gopacket/pcapgo"
 
 	"github.com/mbmslab/mbmslab/internal/edge"
+	"github.com/mbmslab/mbmslab/internal/wire/mcxml"
 )
 
 // maxSegment keeps a TCP segment within one IP packet.
@@ -96,6 +98,9 @@ func (t *Trace) DecodeAs() []string {
 		}
 		// Wireshark tries the lower port first.
 		rules[fmt.Sprintf("%s.port==%d,%s", transport, min(e.Src.Port(), e.Dst.Port()), dissectors[e.Interface])] = true
+		if e.Interface == edge.SIP && bytes.Contains(e.Bytes, []byte(mcxml.CoordinationType)) {
+			rules["media_type=="+mcxml.CoordinationType+",xml"] = true
+		}
 		if e.Inner != nil {
 			rules[fmt.Sprintf("udp.port==%d,rtp", e.Inner.Dst.Port())] = true // which hands RTCP on
 		}

@@ -94,20 +94,32 @@ func (a *Arbiter) translate(sends []floor.Send) []floor.Send {
 		a.transmitter = a.Holder()
 		clear(a.receivers)
 	}
-	mode, indicator := mediactl.Manual, mediactl.NormalCall
-	if a.emergency {
-		mode, indicator = mediactl.Automatic, mediactl.EmergencyCall
-	}
 	for i := range sends {
-		m := sends[i].Message.With(mediactl.FloorIndicator.Of(indicator))
-		m.Type = speech.Translate(m.Type, video)
-		if m.Type == video.Granted || m.Type == video.Taken {
+		m := sends[i].Message.With(indicator(a.emergency))
+		switch m.Type = speech.Translate(m.Type, video); m.Type {
+		case video.Granted:
 			m = m.With(mediactl.VideoSSRC.Of(a.transmitter.SSRC[mc.Video]))
-		}
-		if m.Type == video.Taken {
-			m = mediactl.SequenceNumber.RemovedFrom(m).With(mediactl.ReceptionMode.Of(mode))
+		case video.Taken:
+			m = Notification(m, a.transmitter.SSRC[mc.Video], a.emergency)
+		default:
 		}
 		sends[i].Message = m
 	}
 	return sends
+}
+
+// Notification turns the fields of a Floor Taken into those of a Media Transmission Notification.
+func Notification(taken mediactl.Message, videoSSRC uint32, emergency bool) mediactl.Message {
+	mode := mediactl.Manual
+	if emergency {
+		mode = mediactl.Automatic
+	}
+	return mediactl.SequenceNumber.RemovedFrom(taken).With(indicator(emergency)).With(mediactl.VideoSSRC.Of(videoSSRC)).With(mediactl.ReceptionMode.Of(mode))
+}
+
+func indicator(emergency bool) mediactl.Field {
+	if emergency {
+		return mediactl.FloorIndicator.Of(mediactl.EmergencyCall)
+	}
+	return mediactl.FloorIndicator.Of(mediactl.NormalCall)
 }

@@ -20,7 +20,7 @@ type reception struct {
 	reportTo sip.Uri // the sender of the latest announcement
 	reported tmgis   // the general purpose subchannels that the server thinks are heard
 	quality  uint8   // as last reported
-	confirm  bool    // something was reported lost, so what is still heard is to be reported again
+	confirm  bool    // what is heard is to be reported again
 }
 
 // bearer is an announced bearer.
@@ -46,7 +46,7 @@ func (c *Client) announced(body mcsip.Body, sender sip.Uri) {
 		return
 	}
 	for _, a := range body.Announcements() {
-		c.reception.reportTo = sender
+		c.reception.reportTo, c.reception.confirm = sender, true // the sender may have forgotten the last report
 		b := c.bearer(a.TMGI)
 		if len(a.Areas) == 0 {
 			if b != nil {

@@ -3,6 +3,7 @@ package client
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -45,13 +46,30 @@ func (c *Client) startReporting() {
 	c.background(func(ctx context.Context) error {
 		var next *report
 		for c.mon.Await(ctx, func() bool { next = c.nextReport(); return next != nil }) == nil {
-			_, err := c.do(ctx, c.newRequest(sip.MESSAGE, next.to, next.to, next.body))
+			err := c.deliver(ctx, next)
 			if c.logFailure(ctx, err); err == nil && next.accepted.Kind != "" {
 				c.config.Indicate(next.accepted)
 			}
 		}
 		return nil
 	})
+}
+
+// deliver repeats a listening report until it is answered: a server that missed one may leave the user without media.
+func (c *Client) deliver(ctx context.Context, r *report) error {
+	for {
+		res, err := c.do(ctx, c.newRequest(sip.MESSAGE, r.to, r.to, r.body))
+		if res != nil || r.body.Usage == nil || ctx.Err() != nil {
+			return err
+		}
+		c.logFailure(ctx, err)
+		c.mon.Unlocked(func() {
+			select {
+			case <-ctx.Done():
+			case <-time.After(c.config.Timers.WithDefaults().Retry):
+			}
+		})
+	}
 }
 
 // nextReport returns a report that is due, and counts it as made.

@@ -13,6 +13,9 @@ import (
 
 // This file is the side of TS 23.280 10.7.3.9 that uses another server's bearer.
 
+// shortestRenewal keeps a peer's tiny lease from making this server spin.
+const shortestRenewal = 50 * time.Millisecond
+
 // search is the discovery of a bearer for one area. It is forgotten after a
 // while, so that it is made again if the area still lacks one.
 type search struct {
@@ -53,6 +56,15 @@ func (s *Server) discover(area mbms.ServiceArea) *search {
 	return found
 }
 
+func (s *Server) pauseSearch(areas []mbms.ServiceArea) {
+	for _, area := range areas {
+		if s.bearers.searches[area] == nil {
+			s.bearers.searches[area] = &search{}
+			s.mon.Set(&s.bearers.searches[area].expiry, s.config.Timers.Retry, func() { s.forgetSearch(area) })
+		}
+	}
+}
+
 func (s *Server) forgetSearch(area mbms.ServiceArea) {
 	if found := s.bearers.searches[area]; found != nil && found.waiting == 0 {
 		s.mon.Cancel(&found.expiry)
@@ -78,7 +90,7 @@ func (s *Server) renewAfter(response *mcxml.Coordination) time.Duration {
 	if response == nil || response.Lease == 0 || response.Outcome != mcxml.OK {
 		return s.config.Timers.Retry
 	}
-	return time.Duration(response.Lease) * time.Millisecond / 3
+	return max(time.Duration(response.Lease)*time.Millisecond/3, shortestRenewal)
 }
 
 // keepDiscovering renews the hold on a peer's bearer, and notices if that has gone.
@@ -145,7 +157,9 @@ func (s *Server) revised(p *peer, response mcsip.Body) {
 func (s *Server) distributionAnswered(c *call, m *mapping, response mcsip.Body) {
 	answer := response.Coordination
 	if answer != nil && answer.Outcome == mcxml.UnknownTMGI {
-		s.retire(m.bearer)
+		if s.retire(m.bearer); !m.granted {
+			s.pauseSearch(m.bearer.areas) // it may be offered and refused again
+		}
 		return
 	}
 	streams, err := response.Streams(s.service)
@@ -189,9 +203,22 @@ func (s *Server) identify(c *call) {
 		}
 		if !slices.Equal(users, c.identified[p]) {
 			c.identified[p] = users
-			s.ask(p, mcsip.Body{Coordination: &mcxml.Coordination{Operation: mcxml.Identify, Group: c.group.ID, Users: users}}, nil)
+			s.sendIdentified(c, p)
 		}
 	}
+}
+
+// sendIdentified tries again if no answer comes, since a stale list leaves a member without media.
+func (s *Server) sendIdentified(c *call, p *peer) {
+	s.ask(p, mcsip.Body{Coordination: &mcxml.Coordination{Operation: mcxml.Identify, Group: c.group.ID, Users: c.identified[p]}}, func(response mcsip.Body) {
+		if response.Coordination == nil {
+			s.mon.Set(new(monitor.Timer), s.config.Timers.Retry, func() {
+				if !c.ended {
+					s.sendIdentified(c, p)
+				}
+			})
+		}
+	})
 }
 
 func (s *Server) identified(p *peer, request *mcxml.Coordination) mcxml.Outcome {

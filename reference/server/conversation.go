@@ -91,6 +91,11 @@ func (l *leg) onMBMS() bool {
 	return !l.session.user.poor && slices.ContainsFunc(l.call.mappings, func(m *mapping) bool { return m.granted && l.hearsBearer(m.bearer) })
 }
 
+// hearsBroadcast reports whether a member gets what this server puts on a bearer.
+func (l *leg) hearsBroadcast() bool {
+	return !l.needsUnicast() && slices.ContainsFunc(l.call.mappings, func(m *mapping) bool { return m.carriesMedia() && l.hearsBearer(m.bearer) })
+}
+
 func (s *Server) converse(c *call) {
 	s.mon.Cancel(&c.silence)
 	if c.unmapping {
@@ -170,8 +175,9 @@ func (s *Server) unmap(c *call, m *mapping) {
 	delete(m.bearer.calls, c)
 	c.forgetListeners(m.bearer.tmgi)
 	c.reroute()
-	// Where servers share the call, another may go on with the same subchannel.
-	if m.sent && m.mappedHere() && c.group.sharedID() == "" {
+	// Where servers share the call and the bearer, another may go on with the same subchannel.
+	shared := c.group.sharedID() != "" && (m.bearer.controller != nil || m.bearer.isOffered())
+	if m.sent && m.mappedHere() && !shared {
 		m.control(s.encode(unmapMessage(s.service, c.ssrc, c.group.ID)))
 	}
 	if m.bearer.controller != nil {

@@ -85,5 +85,5 @@ func (s *Server) answered(c *call, se *session, res *sip.Response) {
 
 // awaits reports whether an invited user can still join.
 func (c *call) awaits(u *user) bool {
-	return !c.ended && slices.Contains(u.affiliated, c.group) && u.legIn(c.group) == nil && (!c.relayed() || c.uplinks[u] != nil)
+	return !c.ended && slices.Contains(u.affiliated, c.group) && u.legIn(c.group) == nil && (!c.relayed() || c.uplinks[u] != nil && !c.uplinks[u].ended)
 }

@@ -57,6 +57,8 @@ func (s *Server) discovered(p *peer, request *mcxml.Coordination) {
 			bs.awaited[area] = append(bs.awaited[area], func() { s.discovered(p, request) })
 			s.mon.Signal()
 			return
+		} else if b := bs.shared(area); b != nil && b.isOffered() {
+			s.hold(b, p) // or it would be stopped while the next area's is activated
 		}
 	}
 	session := s.announcedSDP(request.Service)

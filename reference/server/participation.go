@@ -12,6 +12,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/relay"
 	"github.com/mbmslab/mbmslab/internal/sipua"
+	"github.com/mbmslab/mbmslab/internal/transmission"
 	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
 	"github.com/mbmslab/mbmslab/internal/wire/mcxml"
 	"github.com/mbmslab/mbmslab/internal/wire/mediactl"
@@ -27,6 +28,7 @@ type participation struct {
 	upstream     sdp.Streams // the controlling server's
 	remoteTalker string
 	announced    *uint16 // the number of the latest Taken or Idle
+	ownTakens    uint16
 }
 
 // uplink is one member's session with the controlling server.
@@ -36,6 +38,7 @@ type uplink struct {
 	control *edge.Socket
 	dialog  *sipua.Dialog
 	invite  *request // the controlling server's, until the member has answered
+	ended   bool     // by the controlling server
 }
 
 func (c *call) relayed() bool { return c.group.Controller != "" }
@@ -95,6 +98,7 @@ func (s *Server) enterAtController(u *user, g *group, client sdp.Streams, emerge
 			body, _ := mcsip.ReadBody(s.service, res) // only the SDP matters, and follow misses that
 			refusal = s.follow(c, dialog.Target, body)
 		}
+		c.emergency = c.emergency || emergency && refusal == nil
 		if refusal == nil && !c.awaits(u) {
 			refusal = mcsip.NotAffiliated
 		}
@@ -191,7 +195,7 @@ func (s *Server) inUplink(req request, up *uplink) *mcsip.Refusal {
 	}
 	req.ok()
 	delete(s.uplinks, up.dialog.ID())
-	up.dialog = nil
+	up.dialog, up.ended = nil, true
 	if l := up.user.legIn(up.call.group); l != nil {
 		s.hangUp(l)
 	}
@@ -209,6 +213,7 @@ func (s *Server) passDown(l *leg, m mediactl.Message) {
 	c, d := l.call, s.dialect
 	forAll := m.Type == d.Taken || m.Type == d.Idle
 	party, _ := mediactl.GrantedParty.In(m)
+	takenIsOwed := m.Type == d.Granted && c.talker != l && len(c.legs) == 1
 	if m.Type == d.Granted {
 		l.SSRC[mc.Audio], _ = mediactl.GrantedSSRC.In(m)
 		l.SSRC[mc.Video], _ = mediactl.VideoSSRC.In(m)
@@ -223,12 +228,26 @@ func (s *Server) passDown(l *leg, m mediactl.Message) {
 	s.distribute(c, false)
 	if news {
 		s.broadcast(c, m)
+	} else if takenIsOwed {
+		s.broadcast(c, s.takenBy(l))
 	}
 	if !forAll || l.needsUnicast() {
 		s.unicast(l.session, m)
 	} else if m.AckRequired {
 		s.passUp(l, mediactl.Ack(m, c.ssrc, mediactl.FromParticipating))
 	}
+}
+
+// takenBy is for the other servers' listeners on the bearer when the talker is
+// this server's only member, to whom the controlling server sends no Taken.
+func (s *Server) takenBy(l *leg) mediactl.Message {
+	c := l.call
+	m := mediactl.New(s.dialect.Taken, c.ssrc, mediactl.GrantedParty.Of(l.ID), mediactl.PermissionToRequest.Of(1), mediactl.GrantedSSRC.Of(l.SSRC[mc.Audio]))
+	if s.service == mc.MCVideo {
+		return transmission.Notification(m, l.SSRC[mc.Video], c.emergency)
+	}
+	c.ownTakens++
+	return m.With(mediactl.SequenceNumber.Of(c.ownTakens)).With(mediactl.FloorIndicator.Of(mediactl.NormalCall))
 }
 
 // isNews lets one of the members' copies of a Taken or Idle go on the bearer.

@@ -13,6 +13,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/trace"
 	"github.com/mbmslab/mbmslab/internal/wire/mb2c"
+	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
 	"github.com/mbmslab/mbmslab/internal/wire/mcxml"
 	"github.com/mbmslab/mbmslab/internal/wire/mediactl"
 )
@@ -25,19 +26,27 @@ type peers struct {
 }
 
 func newPeers(t *testing.T, service mc.Service, lease time.Duration) peers {
-	t.Parallel()
-	ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second)
-	t.Cleanup(cancel)
+	return startPeers(t, peersPlan(service, lease))
+}
+
+func peersPlan(service mc.Service, lease time.Duration) lab.Plan {
 	borrower := func(role edge.Role) lab.Server {
 		return lab.Server{Role: role, Service: service, NoBMSC: true, Controllers: []edge.Role{"lender"}, MBMS: lab.MBMS{Threshold: 1}}
 	}
-	l := lab.New(lab.Plan{
+	return lab.Plan{
 		Servers: []lab.Server{borrower("one"), borrower("two"), {Role: "lender", Service: service, MBMS: lab.MBMS{DynamicAreas: []mbms.ServiceArea{1}}}},
 		Clients: []lab.Client{{Role: "ann", Cell: lab.Cell(0)}, {Role: "bob", Cell: lab.Cell(1, 1)}, {Role: "cy", Server: "two", Cell: lab.Cell(1, 1)}},
 		Groups:  []lab.Group{{ID: chat, Type: mc.Chat, Members: []edge.Role{"ann", "bob", "cy"}}},
 		Areas:   []mbms.ServiceArea{1},
 		Timers:  mc.Timers{Lease: lease, EndOfRTP: time.Minute, MapRepeat: 50 * time.Millisecond, UnmapRepeat: 10 * time.Millisecond},
-	})
+	}
+}
+
+func startPeers(t *testing.T, plan lab.Plan) peers {
+	t.Parallel()
+	ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second)
+	t.Cleanup(cancel)
+	l := lab.New(plan)
 	t.Cleanup(l.Close)
 	p := peers{&world{T: t, ctx: ctx, trace: l.Trace}, l}
 	p.check(l.Start(ctx))
@@ -136,4 +145,64 @@ func TestTheDecisionIsTakenAgainAsMembersMove(t *testing.T) {
 	p.await(trace.AnswerTo(p.await(toldToSend("two", false).After(cancelled))))
 	p.await(trace.Indication("cy", mc.CallOnMBMS).After(cancelled))
 	p.cyHearsOnBearer("ann")
+}
+
+// twoSends makes server two the sender, with Cy talking and Bob on the bearer.
+func (p peers) twoSends() {
+	p.join("cy")
+	p.await(toldToSend("two", true))
+	p.join("ann", "bob")
+	p.await(trace.AnswerTo(p.await(toldToSend("one", false))))
+	p.check(p.Client("cy").PressToTalk(chat, 0))
+	p.await(trace.Indication("cy", mc.FloorGranted))
+	p.await(trace.Indication("bob", mc.CallOnMBMS))
+}
+
+func TestListenersLearnOfTheSendersOnlyMember(t *testing.T) {
+	for _, service := range mc.Services {
+		t.Run(string(service), func(t *testing.T) {
+			p := newPeers(t, service, 0)
+			p.twoSends()
+			p.check(p.Client("cy").Release(chat))
+			idle := p.await(trace.Indication("bob", mc.FloorIdle))
+			p.await(trace.Indication("cy", mc.FloorIdle).After(p.await(trace.Indication("cy", mc.FloorGranted))))
+			p.check(p.Client("cy").PressToTalk(chat, 0))
+			p.await(trace.Control(mediactl.DialectOf(service).Taken).HeardBy("bob").After(idle))
+			p.await(trace.Indication("bob", mc.FloorTaken).After(idle))
+		})
+	}
+}
+
+func TestAServerOnStandbyAnswersAReceiveMediaRequestByUnicast(t *testing.T) {
+	plan := peersPlan(mc.MCVideo, 0)
+	plan.Servers[0].Video.RespondOnBearer = true
+	p := startPeers(t, plan)
+	p.twoSends()
+	p.await(trace.Indication("bob", mc.FloorTaken))
+	p.check(p.Client("bob").AcceptVideo(chat))
+	p.await(trace.Indication("bob", mc.ReceptionGranted))
+}
+
+func TestADiscoveryOfTwoAreasGetsBothBearers(t *testing.T) {
+	plan, areas := peersPlan(mc.MCPTT, 0), []mbms.ServiceArea{1, 2}
+	plan.Areas, plan.Servers[2].MBMS.DynamicAreas, plan.Probe = areas, areas, true
+	p := startPeers(t, plan)
+	request := &mcxml.Coordination{Operation: mcxml.Discover, Transaction: "t", Service: mc.MCPTT, Areas: areas, Bandwidth: 1000, QCI: 65}
+	p.check(p.Tell(p.ctx, "lender", mcsip.Body{Coordination: request}))
+	if offered := p.await(trace.Answers(mcxml.Discover)).Body().Coordination.Bearers; len(offered) != 2 {
+		t.Errorf("offered %v", offered)
+	}
+}
+
+func TestAnOwnBearerIsUnmappedThoughTheGroupHasARemoteMember(t *testing.T) {
+	plan, areas := peersPlan(mc.MCPTT, 0), []mbms.ServiceArea{1, 2}
+	plan.Areas, plan.Servers = areas, []lab.Server{{Role: "one", MBMS: lab.MBMS{SignallingAreas: areas, Threshold: 1}}, {Role: "two"}}
+	plan.Clients = []lab.Client{{Role: "ann", Server: "two", Cell: lab.Cell(0)}, {Role: "bob", Cell: lab.Cell(1, 1)}, {Role: "cy", Cell: lab.Cell(2, 2)}}
+	p := startPeers(t, plan)
+	p.join("ann", "bob", "cy")
+	p.check(p.Client("ann").PressToTalk(chat, 0))
+	p.await(trace.Indication("bob", mc.CallOnMBMS))
+	p.await(trace.Indication("cy", mc.CallOnMBMS))
+	p.check(p.Client("cy").Leave(p.ctx, chat))
+	p.await(trace.Control(mediactl.UnmapGroupToBearer))
 }

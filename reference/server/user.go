@@ -26,6 +26,7 @@ type user struct {
 	home   *peer    // that server, once it has spoken
 
 	peer         edge.Endpoint // where requests for the user go; zero if it is not registered
+	registration sip.CallIDHeader
 	outbox       outbox
 	expiry       monitor.Timer
 	clientID     string
@@ -70,13 +71,13 @@ func (s *Server) register(req request) *mcsip.Refusal {
 	req.Respond(res)
 
 	s.mon.Set(&u.expiry, time.Duration(seconds)*time.Second, func() { s.deregister(u) })
-	if u.peer == req.Peer {
-		return nil // a refresh
+	if u.peer == req.Peer && u.registration == *req.CallID() {
+		return nil // a refresh keeps its Call-ID (RFC 3261 10.2.4)
 	}
 	if u.registered() {
-		s.reset(u) // the client has started again somewhere else
+		s.reset(u) // the client has started again
 	}
-	u.peer = req.Peer
+	u.peer, u.registration = req.Peer, *req.CallID()
 	if req.body.Info != nil {
 		u.clientID = req.body.Info.ClientID
 	}
