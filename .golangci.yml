@@ -67,6 +67,10 @@ linters:
           files: ["**/reports/**", "!$test"]
           list-mode: strict
           allow: [$gostd, github.com/mbmslab/mbmslab/internal/atomicfile]
+  exclusions:
+    rules:
+      # A step names its parties and its area, also where every procedure so far has the same.
+      - {path: ^suites/, linters: [unparam], text: always receives (client|area)}
 
 issues:
   max-issues-per-linter: 0

@@ -124,7 +124,7 @@ func (c *call) callsGroup(client edge.Role) {
 }
 
 // startsCall follows TS 24.379 10.1.1.2.1.1, and waits until the members are in the call. It returns the INVITE.
-func (c *call) startsCall(caller edge.Role, members ...edge.Role) *trace.Entry {
+func (c *call) startsCall(caller edge.Role, members ...edge.Role) {
 	t := c.t
 	c.callsGroup(caller)
 	invite := t.Await(c.invitation(caller))
@@ -137,12 +137,10 @@ func (c *call) startsCall(caller edge.Role, members ...edge.Role) *trace.Entry {
 		c.indicates(member, mc.CallJoined, invite)
 		c.isToldFloorIsIdle(member)
 	}
-	return invite
 }
 
-func (c *call) givenCalled(caller edge.Role, members ...edge.Role) (invite *trace.Entry) {
-	c.t.Given("the group call is set up", func() { invite = c.startsCall(caller, members...) })
-	return invite
+func (c *call) givenCalled(caller edge.Role, members ...edge.Role) {
+	c.t.Given("the group call is set up", func() { c.startsCall(caller, members...) })
 }
 
 func (c *call) leaves(clients ...edge.Role) {

@@ -117,10 +117,9 @@ func (c *call) isGrantedByBMSC(gar *trace.Entry, index int) (*trace.Entry, mb2c.
 	return gaa, response
 }
 
-func (c *call) bearerIsDeactivated(b bearer) *trace.Entry {
+func (c *call) bearerIsDeactivated(b bearer) {
 	gar := c.t.Await(b.deactivation())
 	c.isGrantedByBMSC(gar, slices.IndexFunc(gar.MB2C.Bearers, func(r mb2c.BearerRequest) bool { return r.Indication == mb2c.Stop }))
-	return gar
 }
 
 // isOnlyBearerIn expects that nobody has asked the BM-SC for a second.
@@ -247,9 +246,9 @@ func (c *call) repeatsMapping(sub subchannel, repeat *trace.Entry) {
 	hasField(c.t, repeat, c.Subchannel, sub.Subchannel)
 }
 
-// groupIsUnmapped follows TS 24.380 8.4.5. It returns the first Unmap and the last that must come.
-func (c *call) groupIsUnmapped(sub subchannel, after *trace.Entry) (first, last *trace.Entry) {
-	for last = after; ; {
+// groupIsUnmapped follows TS 24.380 8.4.5. It returns the first Unmap.
+func (c *call) groupIsUnmapped(sub subchannel, after *trace.Entry) (first *trace.Entry) {
+	for last := after; ; {
 		last = c.t.Await(sub.control().carries(trace.Control(c.Unmap)).After(last))
 		spec.Equal(c.t, last, "the destination of Unmap, the group's own subchannel,", sub.Floor(), last.Inner.Dst)
 		if hasField(c.t, last, mediactl.GroupID, c.group); c.t.Failed() {
@@ -258,7 +257,7 @@ func (c *call) groupIsUnmapped(sub subchannel, after *trace.Entry) (first, last 
 			first = last
 		}
 		if upTo := last; len(c.t.All(sub.onFloorChannel(c.Unmap).After(after).Where("", func(e *trace.Entry) bool { return e.Index <= upTo.Index }))) == mc.Repeats {
-			return first, last
+			return first
 		}
 	}
 }

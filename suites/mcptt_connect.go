@@ -173,7 +173,7 @@ func mcpttFloorVariants(script *spec.Script) {
 		sub := c.connectsOverMBMS(client1, client2, client3)
 		idle := c.releasesFloor(client1, sub)
 
-		first, _ := c.groupIsUnmapped(sub, idle)
+		first := c.groupIsUnmapped(sub, idle)
 		c.isHeard(mediactl.UnmapGroupToBearer, idle, client2, client3)
 		t.StayQuiet()
 		// The sources differ on whether C17 counts the first Unmap.

@@ -69,7 +69,7 @@ func (s *Server) subscribe(sub *subscription, req httpx.Message, from netip.Addr
 	}
 	switch {
 	case callback.Addr() != from:
-		return problem(http.StatusBadRequest, fmt.Errorf("locationNotificationUri must be http://%v:PORT/...", from))
+		return problem(http.StatusBadRequest, fmt.Errorf("locationNotificationUri must start with http://%v:PORT", from))
 	case body.Subscriber == "" || len(body.Users) == 0 || !body.Expires.After(time.Now()):
 		return problem(http.StatusBadRequest, errors.New("need mclocClientID, users, and an expTime in the future"))
 	}

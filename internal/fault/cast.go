@@ -77,6 +77,6 @@ var (
 )
 
 // afterRelease leaves alone what a controller tells the probe until a server has released.
-func afterRelease(c change) change { return once(1, trace.Asks(mcxml.Release).From(server1), c) }
+func afterRelease(c change) change { return once(trace.Asks(mcxml.Release).From(server1), c) }
 
 var grantedToProbe = outcome(distributing, mcxml.OK).To(lab.Probe)

@@ -74,10 +74,10 @@ func both(first, second change) change {
 	return func(s sending) []edge.Message { return append(first(s), second(s)...) }
 }
 
-// once leaves messages alone until the trace has n entries that match.
-func once(n int, m trace.Match, c change) change {
+// once leaves messages alone until the trace has an entry that matches.
+func once(m trace.Match, c change) change {
 	return func(s sending) []edge.Message {
-		if len(s.trace.All(m)) < n {
+		if len(s.trace.All(m)) == 0 {
 			return keep(s)
 		}
 		return c(s)
@@ -241,7 +241,7 @@ func then(first, second change) change {
 	}
 }
 
-// renders is a fault in a client's rendering, from when the trace has n entries that match.
+// renders is a fault in a client's rendering, from when the trace has an entry that matches.
 func renders(step, name, description string, n int, from trace.Match, edit func(mc.Indication) []mc.Indication) Fault {
 	return Fault{Name: name, Description: description, Step: step, role: client2, show: func(i mc.Indication, l *lab.Lab) []mc.Indication {
 		if i.Kind != mc.MediaRendered || len(l.Trace.All(from)) < n {

@@ -24,7 +24,7 @@ func connectVariants(service mc.Service, prefix string) []Fault {
 	return []Fault{
 		sends("deferred-map", prefix+"map-apart-from-taken", "the deferred Map and the news of the talker go in two datagrams", server1, trace.Control(d.Map), apart),
 		sends("no-remap", prefix+"remap-for-each-talker", "the second talker gets a new subchannel", server1, trace.Control(d.Map),
-			once(1, trace.Control(d.Granted).To(client2), subchannel(func(s *mediactl.Subchannel) { s.RTP[service.Main()].Port += 10 }))),
+			once(trace.Control(d.Granted).To(client2), subchannel(func(s *mediactl.Subchannel) { s.RTP[service.Main()].Port += 10 }))),
 		sends("prearranged", prefix+"invite-without-caller", "the invitation does not say who calls", server1, trace.Request(sip.INVITE),
 			sipBody(func(b *mcsip.Body) { b.Info.CallingUser = "" })),
 		sends("talker-outside-area", prefix+"outsider-gets-no-media", "a member outside the area is treated as if it listened", server1, unicastMedia.To(client1), drop),
@@ -80,7 +80,7 @@ func mcpttConnect() []Fault {
 		sends("call-acknowledgement", "report-repeated", "the client reports the call twice", client2, callReport, both(keep, anew)),
 		sends("call-acknowledgement", "report-names-group", "the report has the group ID in place of the session identity", client2, callReport,
 			listening(func(l *mcxml.ListeningStatus) { l.SessionID = lab.GroupID("fire") })),
-		sends("late-entry", "map-never-repeated", "the Map is sent once, so a late member never learns it", server1, mapping, once(1, mapping.From(server1), drop)),
+		sends("late-entry", "map-never-repeated", "the Map is sent once, so a late member never learns it", server1, mapping, once(mapping.From(server1), drop)),
 		sends("floor-contention", "deny-wrong-cause", "Floor Deny blames a full queue", server1, trace.Control(mediactl.FloorDeny), field(mediactl.RejectCause.Of(mediactl.DenyQueueFull))),
 		sends("floor-contention", "queue-from-zero", "queue positions count from 0", server1, trace.Control(mediactl.FloorQueuePositionInfo),
 			field(mediactl.QueueInfo.Of(mediactl.QueuePlace{Priority: 5}))),

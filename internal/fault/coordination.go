@@ -94,7 +94,7 @@ func sharedCall() []Fault {
 		sends("9", "forward-gap", "a packet is not forwarded to the controller", server1, atWrap(unicastMedia.To(server2)), drop),
 		sends("10", "copy-per-server", "the bearer carries a copy for each server", server2, onBearer, doubled),
 		sends("11", "releases-after-burst", "the capacity is released when the floor falls idle", server1, trace.Control(mediactl.FloorIdle).To(server2),
-			once(1, trace.Control(mediactl.FloorRelease), releasesEarly)),
+			once(trace.Control(mediactl.FloorRelease), releasesEarly)),
 		sends("12", "second-share-never-freed", "the capacity stays held after both have released", server2, grantedToProbe, afterRelease(refusesCapacity)),
 
 		sends("simultaneous-requests", "race-makes-two-senders", "both servers are told to send", server2, distributing, toldToSend),

@@ -16,22 +16,22 @@ func mbsfnContinuity() []Fault {
 		ofBoth    = where(trace.ListeningReport(), func(e *trace.Entry) bool { return len(e.Body().ListeningStatus().TMGIs) == 2 })
 		ofLoss    = where(trace.ListeningReport(), func(e *trace.Entry) bool { return !e.Body().ListeningStatus().Listening })
 		lastOnly  = listening(func(l *mcxml.ListeningStatus) { l.TMGIs = l.TMGIs[1:] })
-		firstArea = once(1, moved, sipBody(func(b *mcsip.Body) { b.Location.Report.Area = new(areaA) }))
+		firstArea = once(moved, sipBody(func(b *mcsip.Body) { b.Location.Report.Area = new(areaA) }))
 	)
 	return []Fault{
 		renders("1", "bearer-media-choppy", "the client plays only part of what the bearer brings", 0, trace.Message(), inPart),
 		sends("2", "quality-in-percent", "the reception quality is a percentage", client2, bearerReport, listening(func(l *mcxml.ListeningStatus) { l.Quality = new(uint8(100)) })),
-		sends("3", "second-bearer-differs", "the second bearer does not carry the same media", server1, onBearer, once(1, moved, towardsB(truncated))),
+		sends("3", "second-bearer-differs", "the second bearer does not carry the same media", server1, onBearer, once(moved, towardsB(truncated))),
 		sends("4", "reports-old-area", "the location report has the area that the client came from", client2, trace.LocationReport(), firstArea),
 		sends("5", "announces-old-area", "TMGI 2 is announced with the areas of TMGI 1", server1, announcement.To(client2),
-			once(1, moved, announces(func(a *mcxml.Announcement) { a.Areas = []mbms.ServiceArea{areaA} }))),
+			once(moved, announces(func(a *mcxml.Announcement) { a.Areas = []mbms.ServiceArea{areaA} }))),
 		sends("6", "reports-newest-only", "the client reports TMGI 2 alone while it hears both", client2, ofBoth, lastOnly),
 		renders("7", "renders-both-bearers", "the client plays each packet once for each bearer", 1, ofBoth.From(client2), twice),
 		renders("8", "stays-on-lost-bearer", "the client's media breaks up when the first bearer is gone", 2, moved, inPart),
 		sends("9", "reports-wrong-loss", "the client reports a bearer lost that it never had", client2, ofLoss, reportsOther),
-		sends("10", "unicast-after-loss", "losing one of two bearers brings unicast", server1, onBearer, once(1, ofLoss.From(client2), towardsB(both(keep, unicastTo(client2))))),
+		sends("10", "unicast-after-loss", "losing one of two bearers brings unicast", server1, onBearer, once(ofLoss.From(client2), towardsB(both(keep, unicastTo(client2))))),
 
-		sends("location-on-demand", "asks-only-once", "the server does not ask again, and so misses the move", server1, trace.Post(""), once(1, moved, httpBody("client-2", "client-1"))),
+		sends("location-on-demand", "asks-only-once", "the server does not ask again, and so misses the move", server1, trace.Post(""), once(moved, httpBody("client-2", "client-1"))),
 		sends("location-direct", "direct-old-area", "the location report has the area that the client came from", client2, trace.LocationReport(), firstArea),
 		sends("already-announced", "forgets-announcement", "the client has forgotten the bearer that it left", client2, ofBoth, lastOnly),
 		sends("quality-switch", "switches-on-loss", "unicast starts only after packets are lost", server1, atWrap(unicastMedia.To(client2)), drop),

@@ -49,11 +49,11 @@ type Server struct {
 	Video                   Video
 }
 
-// How a server is provisioned.
-type (
-	MBMS  = server.MBMS
-	Video = server.Video
-)
+// MBMS says how a server uses bearers.
+type MBMS = server.MBMS
+
+// Video has a server's options for MCVideo.
+type Video = server.Video
 
 // ServerOf returns the server of a client.
 func (p *Plan) ServerOf(client edge.Role) Server {

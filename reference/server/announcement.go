@@ -54,7 +54,7 @@ func (s *Server) announce(b *bearer, u *user) {
 		return
 	}
 	b.announced[u] = true
-	directly := func() { s.message(u, s.announcement(b, s.service), s.reportsGoTo(u), nil) }
+	directly := func() { s.message(u, s.announcement(b, s.service), s.reportsGoTo(u)) }
 	if b.controller == nil || !s.config.MBMS.Delegate || !b.controller.Authorized {
 		directly()
 		return
@@ -108,7 +108,7 @@ func (s *Server) passAnnouncement(req request, p *peer) *mcsip.Refusal {
 		return mcsip.UnknownUser
 	}
 	req.ok()
-	s.message(u, req.body, mcsip.Sender(req.Request), nil)
+	s.message(u, req.body, mcsip.Sender(req.Request))
 	return nil
 }
 
@@ -120,7 +120,7 @@ func (s *Server) withdraw(b *bearer) {
 		s.distribute(c, false)
 	}
 	for u := range b.announced {
-		s.message(u, mcsip.Body{Usage: &mcxml.Usage{Announcements: []mcxml.Announcement{{TMGI: b.tmgi}}}}, s.reportsGoTo(u), nil)
+		s.message(u, mcsip.Body{Usage: &mcxml.Usage{Announcements: []mcxml.Announcement{{TMGI: b.tmgi}}}}, s.reportsGoTo(u))
 	}
 	clear(b.announced)
 }

@@ -73,7 +73,7 @@ func (s *Server) sendDecisions(c *call, sends []floor.Send) {
 	takenFollows := slices.ContainsFunc(sends, func(send floor.Send) bool { return send.To == nil && send.Message.Type == s.dialect.Taken })
 	s.distribute(c, takenFollows && s.config.MBMS.DeferMap)
 	for _, send := range sends {
-		if to := c.legOf(send.To); to != nil && !(send.PreferBearer && to.hearsBroadcast()) {
+		if to := c.legOf(send.To); to != nil && (!send.PreferBearer || !to.hearsBroadcast()) {
 			s.unicast(to.session, send.Message)
 			continue
 		}

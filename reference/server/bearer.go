@@ -124,11 +124,12 @@ func (s *Server) nextBearerTask() func(context.Context) {
 		return s.releaseRetired
 	}
 	for _, b := range bs.active {
-		if !s.needs(b) {
+		switch {
+		case !s.needs(b):
 			return func(context.Context) { s.retire(b) }
-		} else if b.renewalDue {
+		case b.renewalDue:
 			return func(ctx context.Context) { s.renew(ctx, b) }
-		} else if b.kind == duplicate && !b.overlap.IsSet() && b.supersededBy(bs.shared(b.areas[0])) {
+		case b.kind == duplicate && !b.overlap.IsSet() && b.supersededBy(bs.shared(b.areas[0])):
 			s.mon.Set(&b.overlap, s.config.Timers.Overlap, func() {
 				if b.supersededBy(bs.shared(b.areas[0])) {
 					s.retire(b)

@@ -41,7 +41,7 @@ func (s *Server) track(u *user) {
 	case !u.remote: // a remote user's reports are passed on by its own server
 		s.message(u, mcsip.Body{Location: &mcxml.Location{
 			Configuration: &mcxml.LocationConfiguration{MinimumInterval: 1, OnAreaChange: "area", OnConfiguration: "first"},
-		}}, s.psi, nil)
+		}}, s.psi)
 	}
 }
 

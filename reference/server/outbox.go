@@ -55,6 +55,11 @@ func (s *Server) send(ctx context.Context, req *sip.Request, to edge.Endpoint) *
 	return asRefusal(err)
 }
 
+// endDialog does not wait: the dialog has ended, whatever the answer.
+func (s *Server) endDialog(dialog *sipua.Dialog) {
+	s.mon.Go(func(ctx context.Context) { _ = s.send(ctx, dialog.NewRequest(sip.BYE), dialog.Peer) })
+}
+
 // asRefusal words a failed request for whoever waits on it.
 func asRefusal(err error) *mcsip.Refusal {
 	if refusal, ok := errors.AsType[*mcsip.Refusal](err); ok || err == nil {

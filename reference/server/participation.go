@@ -1,7 +1,6 @@
 package server
 
 import (
-	"context"
 	"errors"
 	"net/netip"
 	"slices"
@@ -183,7 +182,7 @@ func (s *Server) dropIdleUplinks(c *call) {
 			up.invite.Refuse(mcsip.NobodyAnswered)
 		} else if up.dialog != nil {
 			delete(s.uplinks, up.dialog.ID())
-			s.mon.Go(func(ctx context.Context) { s.send(ctx, up.dialog.NewRequest(sip.BYE), up.dialog.Peer) })
+			s.endDialog(up.dialog)
 		}
 	}
 }

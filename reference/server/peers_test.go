@@ -79,10 +79,10 @@ func (p peers) share() {
 	}
 }
 
-func (p peers) cyHearsOnBearer(talker edge.Role) {
+func (p peers) cyHearsAnnOnBearer() {
 	p.Helper()
 	now := p.trace.Now()
-	p.check(p.Client(talker).Speak(chat, []byte("hello")))
+	p.check(p.Client("ann").Speak(chat, []byte("hello")))
 	p.await(trace.RTP().HeardBy("cy").Since(now))
 	if unicast := p.trace.All(trace.RTP().Unicast().To("cy").Since(now)); len(unicast) > 0 {
 		p.Errorf("also %v", unicast[0])
@@ -94,11 +94,11 @@ func TestTheOtherServerSendsWhenTheSenderLeaves(t *testing.T) {
 		t.Run(string(service), func(t *testing.T) {
 			p := newPeers(t, service, 0)
 			p.share()
-			p.cyHearsOnBearer("ann")
+			p.cyHearsAnnOnBearer()
 			p.check(p.Client("bob").Leave(p.ctx, chat))
 			promotion := p.await(toldToSend("two", true))
 			p.await(trace.Control(mediactl.DialectOf(service).Map).From("two").After(promotion))
-			p.cyHearsOnBearer("ann")
+			p.cyHearsAnnOnBearer()
 		})
 	}
 }
@@ -124,7 +124,7 @@ func TestALeaseIsRenewedAndThenRunsOut(t *testing.T) {
 	// Server one falls silent towards the controller.
 	p.Hold("one", trace.Message().To("lender"))
 	p.await(trace.Control(mediactl.MapGroupToBearer).From("two").After(p.await(toldToSend("two", true))))
-	p.cyHearsOnBearer("ann")
+	p.cyHearsAnnOnBearer()
 
 	p.Hold("two", trace.Message().To("lender"))
 	p.await(gar("that stops the bearer", func(m *mb2c.Message) bool {
@@ -144,7 +144,7 @@ func TestTheDecisionIsTakenAgainAsMembersMove(t *testing.T) {
 	p.Move("cy", lab.Cell(1, 1))
 	p.await(trace.AnswerTo(p.await(toldToSend("two", false).After(cancelled))))
 	p.await(trace.Indication("cy", mc.CallOnMBMS).After(cancelled))
-	p.cyHearsOnBearer("ann")
+	p.cyHearsAnnOnBearer()
 }
 
 // twoSends makes server two the sender, with Cy talking and Bob on the bearer.

@@ -1,7 +1,6 @@
 package server
 
 import (
-	"context"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -127,7 +126,7 @@ func (s *Server) bye(se *session) {
 }
 
 func (s *Server) sendBye(dialog *sipua.Dialog) {
-	s.mon.Go(func(ctx context.Context) { s.send(ctx, dialog.NewRequest(sip.BYE), dialog.Peer) })
+	s.endDialog(dialog)
 }
 
 func (s *Server) endSession(se *session) {

@@ -102,9 +102,9 @@ func (s *Server) reset(u *user) {
 }
 
 // message sends the user a MESSAGE. A reply goes to asserted.
-func (s *Server) message(u *user, body mcsip.Body, asserted sip.Uri, done func(*mcsip.Refusal)) {
+func (s *Server) message(u *user, body mcsip.Body, asserted sip.Uri) {
 	body.Info = &mcxml.Info{RequestURI: u.ID}
 	req := s.newRequest(s.service, sip.MESSAGE, u.target(), body)
 	mcsip.Assert(req, asserted)
-	s.post(&u.outbox, outgoing{req, u.peer, done})
+	s.post(&u.outbox, outgoing{req, u.peer, nil})
 }
