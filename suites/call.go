@@ -123,7 +123,7 @@ func (c *call) callsGroup(client edge.Role) {
 	c.user(client, "calls the group", func(ctx context.Context, u lab.Controls) error { return u.CallGroup(ctx, c.group) })
 }
 
-// startsCall follows TS 24.379 10.1.1.2.1.1, and waits until the members are in the call. It returns the INVITE.
+// startsCall follows TS 24.379 10.1.1.2.1.1, and waits until the members are in the call.
 func (c *call) startsCall(caller edge.Role, members ...edge.Role) {
 	t := c.t
 	c.callsGroup(caller)

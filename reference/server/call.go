@@ -48,6 +48,7 @@ type leg struct {
 	session *session
 	hears   []mbms.TMGI // as its listening reports say
 	listed  bool        // the controlling server says that it gets the call by multicast
+	told    bool        // it has had the Taken or Idle that answers its joining, which no bearer carries
 }
 
 // invited handles an INVITE: a chat join (TS 24.379 10.1.2), the start of a

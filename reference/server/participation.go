@@ -230,7 +230,8 @@ func (s *Server) passDown(l *leg, m mediactl.Message) {
 	} else if takenIsOwed {
 		s.broadcast(c, s.takenBy(l))
 	}
-	if !forAll || l.needsUnicast() {
+	if !forAll || l.needsUnicast() || !l.told {
+		l.told = l.told || forAll
 		s.unicast(l.session, m)
 	} else if m.AckRequired {
 		s.passUp(l, mediactl.Ack(m, c.ssrc, mediactl.FromParticipating))
