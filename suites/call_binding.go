@@ -119,6 +119,7 @@ func (c *call) grantsDistribution(request *trace.Entry) share {
 	spec.Equal(c.t, response, "the TMGI", *asked.TMGI, *m.TMGI)
 	c.t.Expect(m.Bandwidth >= asked.Bandwidth, fmt.Sprint("at least the ", asked.Bandwidth, " bit/s asked for"), spec.Seen(response, m.Bandwidth))
 	c.t.Expect(m.Stream.Address.IsMulticast(), "a multicast address in the media stream", spec.Seen(response, m.Stream.Address))
+	c.t.Given("the requester has taken the response", func() { c.isAccepted(response) })
 	return share{request, response, streams}
 }
 

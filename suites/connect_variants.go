@@ -32,6 +32,7 @@ func connectVariants(script *spec.Script, service mc.Service) {
 
 		request := c.takesFloor(client2)
 		c.floorIsTaken(sub, request)
+		t.Await(trace.Indication(client3, mc.FloorTaken).Where("for the second talker", func(e *trace.Entry) bool { return e.Indication.User == lab.UserID(client2) }))
 		c.watches(client3, request)
 		c.travelsOnBearerOnly(c.speaks(client2), sub, client3)
 		// T16 repeats the Map, so what must hold is that none differs.

@@ -262,10 +262,12 @@ func signallingVariants(script *spec.Script) {
 		})
 
 		setOut := t.Now()
-		journey := c.givenSpokenWhile(client1, c.moves(cellInOverlap), one, two)
+		journey := c.givenSpoken(client1, one, two)
 		c.isRendered(journey, client2)
-		journey.append(c.givenSpokenWhile(client1, c.moves(cellB), one, two))
-		c.isRendered(journey, client2)
+		for _, cell := range []mbms.Cell{cellInOverlap, cellB} {
+			journey.append(c.givenSpokenWhile(client1, c.moves(cell), one, two))
+			c.isRendered(journey, client2)
+		}
 		c.releasesFloor(client1, two)
 		t.Await(one.control().reaches(client2, trace.Control(c.Idle)).Since(setOut))
 		t.Await(trace.Indication(client2, mc.FloorIdle).Since(setOut))

@@ -23,6 +23,17 @@ type Output struct {
 	Indications []mc.Indication
 }
 
+// notification is an unnumbered Taken whose copy on the other path may still come.
+type notification struct {
+	talker       string
+	onSubchannel bool
+	until        time.Time
+}
+
+func (n notification) awaitsCopy(now time.Time, onSubchannel bool) bool {
+	return onSubchannel != n.onSubchannel && now.Before(n.until)
+}
+
 // Participant is a client's side of the floor of one call.
 type Participant struct {
 	user   string
@@ -36,10 +47,9 @@ type Participant struct {
 	// staleUntil: the subchannel may lag behind a grant. Until our own Floor
 	// Taken shows there, or this time, what it says is older than the grant.
 	staleUntil time.Time
-	// A notification in MCVideo has no number, so an Idle on the other path
-	// may be older. It is not believed until that path has the notification too, or this time.
-	unconfirmedUntil time.Time
-	toldOnSubchannel bool
+	// A notification in MCVideo has no number, so what comes on the other path
+	// may be older. That path is not believed until it has caught up.
+	told, toldBefore notification
 
 	pending  mediactl.Message // the Request or Release that is repeated
 	repeatAt time.Time
@@ -105,7 +115,7 @@ func (p *Participant) Receive(now time.Time, m mediactl.Message, onSubchannel bo
 			p.mediaSSRC = granted
 		}
 		p.settle(hasPermission)
-		p.talker, p.talkEnds, p.unconfirmedUntil, p.staleUntil = "", time.Time{}, time.Time{}, now.Add(p.timers.RequestRepeat)
+		p.talker, p.talkEnds, p.told, p.staleUntil = "", time.Time{}, notification{}, now.Add(p.timers.RequestRepeat)
 		p.indicate(mc.Indication{Kind: mc.FloorGranted})
 	case m.Type == mediactl.FloorGranted && p.state == noPermission:
 		p.begin(now, pendingRelease, mediactl.FloorRelease) // the user has stopped waiting
@@ -134,10 +144,15 @@ func (p *Participant) announced(now time.Time, m mediactl.Message, onSubchannel 
 	if p.state == hasPermission && onSubchannel && now.Before(p.staleUntil) {
 		return
 	}
-	if onSubchannel != p.toldOnSubchannel && now.Before(p.unconfirmedUntil) && m.Type == mediactl.FloorIdle {
-		return
-	} else if onSubchannel != p.toldOnSubchannel {
-		p.unconfirmedUntil = time.Time{}
+	if p.told.awaitsCopy(now, onSubchannel) {
+		overtaken := p.toldBefore.awaitsCopy(now, onSubchannel) && talker == p.toldBefore.talker && talker != p.told.talker
+		if overtaken {
+			p.toldBefore = notification{}
+		}
+		if overtaken || m.Type == mediactl.FloorIdle {
+			return
+		}
+		p.told = notification{}
 	}
 	hadFloor := p.state == hasPermission || p.state == pendingRelease
 	if hadFloor {
@@ -147,7 +162,7 @@ func (p *Participant) announced(now time.Time, m mediactl.Message, onSubchannel 
 	case m.Type == mediactl.FloorTaken && (talker != p.talker || p.talkEnds.IsZero()):
 		p.talker, p.talkEnds = talker, now.Add(p.timers.EndOfRTP)
 		if _, numbered := mediactl.SequenceNumber.In(m); !numbered {
-			p.unconfirmedUntil, p.toldOnSubchannel = now.Add(p.timers.RequestRepeat), onSubchannel
+			p.toldBefore, p.told = p.told, notification{talker, onSubchannel, now.Add(p.timers.RequestRepeat)}
 		}
 		p.indicate(mc.Indication{Kind: mc.FloorTaken, User: talker})
 	case m.Type == mediactl.FloorIdle && (hadFloor || !p.talkEnds.IsZero()):

@@ -67,6 +67,16 @@ func TestAnIdleOnTheOtherPathMayBeOlderThanAnUnnumberedTaken(t *testing.T) {
 	wantOutput(t, p.Receive(epoch, idle(2), false), "idle")
 }
 
+func TestAnUnnumberedTakenMayBeOvertakenByTheNextTalkers(t *testing.T) {
+	p := NewParticipant("me", 7, mc.Timers{})
+	first, second := mediactl.SequenceNumber.RemovedFrom(taken("ann", 0)), mediactl.SequenceNumber.RemovedFrom(taken("bob", 0))
+	wantOutput(t, p.Receive(epoch, first, true), "taken")
+	wantOutput(t, p.Receive(epoch, idle(1), true), "idle")
+	wantOutput(t, p.Receive(epoch, second, true), "taken")
+	wantOutput(t, p.Receive(epoch, first, false), "")
+	wantOutput(t, p.Receive(epoch, first, false), "taken") // a new burst
+}
+
 func TestCopiesAndStragglersAreDropped(t *testing.T) {
 	p := NewParticipant("me", 7, mc.Timers{})
 	wantOutput(t, p.Receive(epoch, taken("you", 0), true), "taken")

@@ -69,8 +69,13 @@ func (s *Server) fromPeer(req request, p *peer) *mcsip.Refusal {
 	body := req.body
 	switch {
 	case req.Method == sip.MESSAGE && body.Coordination != nil:
-		req.ok()
-		s.coordinate(p, body)
+		if body.Coordination.Outcome == "" {
+			req.ok() // before the response
+			s.coordinate(p, body)
+		} else {
+			s.coordinate(p, body)
+			req.ok() // once the response has taken effect
+		}
 		return nil
 	case body.Info == nil:
 		return mcsip.BadRequest(errors.New("no info part"))
