@@ -40,6 +40,10 @@ func (b burst) number(e *trace.Entry) int {
 	return 1 + slices.IndexFunc(b.packets, func(p packet) bool { return bytes.Equal(p.payload, payload) })
 }
 
+func (b burst) lastPacket() trace.Match {
+	return trace.RTP().Where("with the latest packet", func(e *trace.Entry) bool { return b.number(e) == len(b.packets) })
+}
+
 // anywhere matches the burst's RTP wherever it is seen.
 func (b burst) anywhere() trace.Match {
 	return trace.RTP().Since(b.since).Where("", func(e *trace.Entry) bool { return b.number(e) != 0 })

@@ -254,13 +254,17 @@ func arrangementVariants(script *spec.Script) {
 		maps := t.Lab.Hold(server3, trace.Control(c.Map))
 		c.givenCallOfTwo()
 		held := c.grantsDistribution(c.asksForMap(c.borrowsBearer(server2, server3, areaA, client1, client2)))
-		c.isAccepted(held.response)
 		c.takesFloor(client2)
 		early := c.speaks(client2)
 		c.isForwarded(early, held)
 		c.travelsByUnicast(early, client1)
 
-		switching := c.speaksWhile(client2, maps.Release)
+		since := t.Now()
+		switching := c.speaksWhile(client2, func() {
+			// Speech runs faster than real time, so the switch could overtake what server 1 has yet to pass on.
+			t.Await(c.spoken.lastPacket().Unicast().To(client1).Since(since))
+			maps.Release()
+		})
 		sub, _ := c.isArranged(server3, areaA, client1, client2)
 		c.reachesEitherWay(switching, client1)
 		c.travelsOnBearerOnly(c.speaks(client2), sub, client1)

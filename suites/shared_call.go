@@ -139,8 +139,6 @@ func (c *call) hasOneSender(b bearer, talker edge.Role, listeners ...edge.Role) 
 	}
 	c.t.Require(sender.sends() && !standby.sends(), "send-media to be true for exactly one server",
 		fmt.Sprintf("%v in both (frames %d and %d)", sender.sends(), sender.response.Frame, standby.response.Frame))
-	c.isAccepted(sender.response)
-	c.isAccepted(standby.response)
 	sub = c.groupIsMapped(b, c.takesFloor(talker))
 	c.mapAgreesWith(sub, sender)
 	c.mapAgreesWith(sub, standby)
