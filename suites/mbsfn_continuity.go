@@ -264,7 +264,7 @@ func signallingVariants(script *spec.Script) {
 		setOut := t.Now()
 		journey := c.givenSpoken(client1, one, two)
 		c.isRendered(journey, client2)
-		for _, cell := range []mbms.Cell{cellInOverlap, cellB} {
+		for _, cell := range []mbms.Cell{cellInOverlap, cellB, cellB} { // the last burst is wholly on the second bearer
 			journey.append(c.givenSpokenWhile(client1, c.moves(cell), one, two))
 			c.isRendered(journey, client2)
 		}
