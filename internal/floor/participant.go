@@ -149,7 +149,9 @@ func (p *Participant) announced(now time.Time, m mediactl.Message, onSubchannel 
 		if overtaken {
 			p.toldBefore = notification{}
 		}
-		if overtaken || m.Type == mediactl.FloorIdle {
+		// An old Idle on the subchannel is known by its number. The copy of
+		// the notification may never come there: we may have joined after it.
+		if overtaken || m.Type == mediactl.FloorIdle && !onSubchannel {
 			return
 		}
 		p.told = notification{}

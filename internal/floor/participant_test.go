@@ -67,6 +67,14 @@ func TestAnIdleOnTheOtherPathMayBeOlderThanAnUnnumberedTaken(t *testing.T) {
 	wantOutput(t, p.Receive(epoch, idle(2), false), "idle")
 }
 
+func TestAnIdleOnASubchannelThatWasJoinedInMidBurstCounts(t *testing.T) {
+	p := NewParticipant("me", 7, mc.Timers{})
+	wantOutput(t, p.Receive(epoch, idle(1), false), "")
+	wantOutput(t, p.Receive(epoch, mediactl.SequenceNumber.RemovedFrom(taken("you", 0)), false), "taken")
+	wantOutput(t, p.Receive(epoch, idle(1), true), "")
+	wantOutput(t, p.Receive(epoch, idle(3), true), "idle")
+}
+
 func TestAnUnnumberedTakenMayBeOvertakenByTheNextTalkers(t *testing.T) {
 	p := NewParticipant("me", 7, mc.Timers{})
 	first, second := mediactl.SequenceNumber.RemovedFrom(taken("ann", 0)), mediactl.SequenceNumber.RemovedFrom(taken("bob", 0))
