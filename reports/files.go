@@ -83,12 +83,12 @@ func (s seconds) MarshalText() ([]byte, error) { return fmt.Appendf(nil, "%.3f",
 func (t *junitTotals) add(s Step) {
 	t.Tests++
 	t.Time += seconds(s.Seconds)
-	switch s.Verdict {
+	switch s.standing() {
 	case Fail:
 		t.Failures++
 	case Inconclusive:
 		t.Errors++
-	case NotApplicable:
+	case NotApplicable, excused:
 		t.Skipped++
 	case Pass:
 	}
@@ -122,7 +122,9 @@ func (r *Report) writeJUnit(w io.Writer) error {
 func newJUnitCase(suite string, s Step) junitCase {
 	c := junitCase{Name: s.ID, Classname: suite, Time: seconds(s.Seconds)}
 	detail := strings.Join(append([]string{s.Title}, s.details("")...), "\n")
-	switch s.Verdict {
+	switch s.standing() {
+	case excused:
+		c.Skipped = &junitProblem{"known failure: " + s.KnownFailure, detail}
 	case Fail:
 		c.Failure = &junitProblem{s.Title, detail}
 	case Inconclusive:

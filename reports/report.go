@@ -44,21 +44,23 @@ const (
 
 // Report is the result of one command.
 type Report struct {
-	Format         int       `json:"format"`
-	Command        string    `json:"command"`
-	Verdict        Verdict   `json:"verdict"`
-	Reason         string    `json:"reason,omitempty"` // why the run did not come to its end
-	Tool           Tool      `json:"tool"`
-	Started        time.Time `json:"started"`
-	Seconds        float64   `json:"seconds"`
-	Delivery       Delivery  `json:"delivery"`
-	DeliveryReason string    `json:"delivery_reason,omitempty"`
-	Strict         bool      `json:"strict,omitempty"`
-	SeededFault    string    `json:"seeded_fault,omitempty"`
-	Steps          []Step    `json:"steps"`
-	Faults         []Fault   `json:"faults,omitempty"`
-	Load           *Load     `json:"load,omitempty"`
-	Captures       []Capture `json:"captures"`
+	Format         int            `json:"format"`
+	Command        string         `json:"command"`
+	Verdict        Verdict        `json:"verdict"`
+	Reason         string         `json:"reason,omitempty"` // why the run did not come to its end
+	Tool           Tool           `json:"tool"`
+	Started        time.Time      `json:"started"`
+	Seconds        float64        `json:"seconds"`
+	Delivery       Delivery       `json:"delivery"`
+	DeliveryReason string         `json:"delivery_reason,omitempty"`
+	Strict         bool           `json:"strict,omitempty"`
+	SeededFault    string         `json:"seeded_fault,omitempty"`
+	Target         *Target        `json:"target,omitempty"`
+	KnownFailures  []KnownFailure `json:"known_failures,omitempty"`
+	Steps          []Step         `json:"steps"`
+	Faults         []Fault        `json:"faults,omitempty"`
+	Load           *Load          `json:"load,omitempty"`
+	Captures       []Capture      `json:"captures"`
 }
 
 // Tool is the program that made a report.
@@ -80,8 +82,12 @@ type Check struct {
 type Step struct {
 	Check
 	Verdict   Verdict `json:"verdict"`
-	Reason    string  `json:"reason,omitempty"`     // why it is inconclusive
+	Reason    string  `json:"reason,omitempty"`     // why it is inconclusive or not applicable
 	BlockedBy string  `json:"blocked_by,omitempty"` // the earlier step that failed
+	// TargetRole is the role in which the target was judged. It is empty if the step is not about the target.
+	TargetRole string `json:"target_role,omitempty"`
+	// KnownFailure is the reason with which the step, or the one that blocked it, is listed.
+	KnownFailure string `json:"known_failure,omitempty"`
 	// OwnBinding says that the verdict rests on an encoding that is mbmslab's, not 3GPP's.
 	OwnBinding bool       `json:"own_binding,omitempty"`
 	Seconds    float64    `json:"seconds"`
@@ -149,14 +155,14 @@ func version() string {
 	return "devel"
 }
 
-// Conclude sets the verdict. It is a pass only if something passed, nothing
-// failed and nothing was left undecided.
+// Conclude sets the verdict. It is a pass only if something was judged, and
+// nothing but known failures failed or was left undecided.
 func (r *Report) Conclude() {
 	r.Seconds = time.Since(r.Started).Seconds()
 	switch count := r.count(); {
 	case count[Fail] > 0:
 		r.Verdict = Fail
-	case count[Inconclusive] > 0 || count[Pass] == 0 || r.Reason != "":
+	case count[Inconclusive] > 0 || count[Pass]+count[excused] == 0 || r.Reason != "":
 		r.Verdict = Inconclusive
 	default:
 		r.Verdict = Pass
@@ -166,7 +172,7 @@ func (r *Report) Conclude() {
 func (r *Report) count() map[Verdict]int {
 	count := map[Verdict]int{}
 	for _, o := range r.outcomes() {
-		count[o.Verdict]++
+		count[o.standing()]++
 	}
 	return count
 }
@@ -177,6 +183,7 @@ func (r *Report) outcomes() []Step {
 	for _, f := range r.Faults {
 		outcomes = append(outcomes, f.outcome())
 	}
+	outcomes = append(outcomes, r.staleEntries()...)
 	if r.Load != nil {
 		for _, l := range r.Load.Limits {
 			outcomes = append(outcomes, l.outcome())

@@ -18,7 +18,7 @@ type Terminal struct {
 }
 
 var badges = map[Verdict]struct{ word, color string }{
-	Pass: {"PASS", "32"}, Fail: {"FAIL", "1;31"}, Inconclusive: {"????", "33"}, NotApplicable: {" n/a", "2"},
+	Pass: {"PASS", "32"}, Fail: {"FAIL", "1;31"}, Inconclusive: {"????", "33"}, NotApplicable: {" n/a", "2"}, excused: {"KNWN", "33"},
 }
 
 func (t Terminal) paint(v Verdict, text string) string {
@@ -57,7 +57,7 @@ func (t Terminal) Fault(f Fault) {
 }
 
 func (t Terminal) outcome(s Step, columns string) {
-	fmt.Fprintf(t.Out, "%s  %s\n", t.paint(s.Verdict, badges[s.Verdict].word), printable(fmt.Sprintf(columns, s.ID, s.Judges, s.Title)))
+	fmt.Fprintf(t.Out, "%s  %s\n", t.paint(s.standing(), badges[s.standing()].word), printable(fmt.Sprintf(columns, s.ID, s.Judges, s.Title)))
 	if s.Verdict != Pass || len(s.Findings) > 0 {
 		for _, line := range s.details(t.Dir) {
 			fmt.Fprintf(t.Out, "      %s\n", line)
@@ -72,6 +72,7 @@ func (s Step) details(dir string) []string {
 			lines = append(lines, fmt.Sprintf("%-7s %s", label, printable(text)))
 		}
 	}
+	add("known", s.KnownFailure)
 	add("reason", s.Reason)
 	for _, f := range s.Findings {
 		if f.Level == Warning {
@@ -98,9 +99,15 @@ func (t Terminal) Summary(r *Report) {
 	if r.Load != nil {
 		t.load(r.Load)
 	}
+	for _, s := range r.staleEntries() {
+		t.Step(s)
+	}
 	t.notes(r.Steps)
 	count := r.count()
 	line := fmt.Sprintf("%d passed, %d failed", count[Pass], count[Fail])
+	if n := count[excused]; n > 0 {
+		line += fmt.Sprintf(", %d known to fail or blocked by one that is", n)
+	}
 	if n := count[Inconclusive]; n > 0 {
 		line += fmt.Sprintf(", %d inconclusive", n)
 	}
@@ -108,6 +115,7 @@ func (t Terminal) Summary(r *Report) {
 	if r.Reason != "" {
 		fmt.Fprintf(t.Out, "reason:   %s\n", printable(r.Reason))
 	}
+	t.target(r)
 	if r.SeededFault != "" {
 		fmt.Fprintf(t.Out, "fault:    %s was seeded\n", r.SeededFault)
 	}
@@ -126,7 +134,7 @@ func (t Terminal) notes(steps []Step) {
 		if s.OwnBinding {
 			notes = append(notes, "* "+ownBinding)
 		}
-		if procedure, _, _ := strings.Cut(s.ID, "/"); s.Note != "" {
+		if procedure, _, _ := strings.Cut(s.ID, "/"); s.Note != "" && s.Verdict != NotApplicable {
 			notes = append(notes, procedure+": "+s.Note)
 		}
 	}

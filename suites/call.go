@@ -4,14 +4,18 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/lab"
+	"github.com/mbmslab/mbmslab/internal/mbms"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/spec"
+	"github.com/mbmslab/mbmslab/internal/target"
 	"github.com/mbmslab/mbmslab/internal/trace"
+	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
 	"github.com/mbmslab/mbmslab/internal/wire/mediactl"
 	"github.com/mbmslab/mbmslab/internal/wire/sdp"
 )
@@ -24,6 +28,8 @@ type call struct {
 	group   string
 	service mc.Service
 	mediactl.Dialect
+	areaA, areaB mbms.ServiceArea
+
 	spoken burst // all media so far
 	made   int   // frames and pictures
 }
@@ -33,9 +39,11 @@ func newCall(t *spec.T) *call { return callOf(t, t.Plan.Groups[0]) }
 func secondCall(t *spec.T) *call { return callOf(t, t.Plan.Groups[1]) }
 
 func callOf(t *spec.T, g lab.Group) *call {
-	service := t.Plan.ServerOf(g.Members[0]).Service
-	return &call{t: t, group: g.ID, service: service, Dialect: mediactl.DialectOf(service)}
+	service, areas := t.Plan.ServerOf(g.Members[0]).Service, t.Plan.Network().Areas
+	return &call{t: t, group: g.ID, service: service, Dialect: mediactl.DialectOf(service), areaA: areas[0], areaB: areas[1]}
 }
+
+func (c *call) userID(client edge.Role) string { return c.t.Plan.User(client).ID }
 
 func (c *call) serverOf(client edge.Role) edge.Role { return c.t.Plan.ServerOf(client).Role }
 
@@ -46,11 +54,16 @@ func (c *call) isOther(id string) bool {
 }
 
 func (c *call) user(client edge.Role, does string, act func(context.Context, lab.Controls) error) {
-	c.t.Do(fmt.Sprintf("that %s %s", client, does), func(ctx context.Context) error { return act(ctx, c.t.Lab.Client(client)) })
+	c.t.Makes(client, does, func(ctx context.Context) error { return act(ctx, c.t.Lab.Client(client)) })
 }
 
 // indicates waits until a client has told its user something about this call.
+// For one that keeps that to itself, it gives time and returns nil.
 func (c *call) indicates(client edge.Role, kind mc.IndicationKind, after *trace.Entry) *trace.Entry {
+	if !c.t.Has(client, target.Indications) {
+		c.t.Settle(client)
+		return nil
+	}
 	return c.t.Await(trace.Indication(client, kind).After(after).Where("", func(e *trace.Entry) bool { return !c.isOther(e.Indication.Group) }))
 }
 
@@ -58,9 +71,20 @@ func (c *call) indicates(client edge.Role, kind mc.IndicationKind, after *trace.
 func (c *call) givenRegistered(clients ...edge.Role) {
 	c.t.Given("the users are registered and located", func() {
 		for _, client := range clients {
-			c.user(client, "registers", func(ctx context.Context, u lab.Controls) error { return u.Register(ctx) })
-			c.isAccepted(c.t.Await(trace.LocationReport().From(client)))
+			if c.registers(client); c.t.Has(c.serverOf(client), target.LocationReporting) {
+				c.isAccepted(c.t.Await(trace.LocationReport().From(client)))
+			}
 		}
+	})
+}
+
+func (c *call) registers(client edge.Role) {
+	c.user(client, "registers", func(ctx context.Context, u lab.Controls) error { return u.Register(ctx) })
+}
+
+func affiliation(client edge.Role) trace.Match {
+	return trace.Request(sip.PUBLISH).From(client).Where("with Event: presence", func(e *trace.Entry) bool {
+		return strings.EqualFold(mcsip.Value(e.Request(), "Event"), "presence")
 	})
 }
 
@@ -79,7 +103,9 @@ func (c *call) givenAffiliated(clients ...edge.Role) {
 	c.givenRegistered(clients...)
 	c.t.Given("the members are affiliated", func() {
 		for _, client := range clients {
-			c.affiliates(client)
+			if c.affiliates(client); client == c.t.Plan.External { // whose control may return sooner
+				c.isAccepted(c.t.Await(affiliation(client)))
+			}
 		}
 	})
 }
@@ -92,7 +118,8 @@ func (c *call) givenJoined(clients ...edge.Role) {
 func (c *call) givenInChat(clients ...edge.Role) {
 	c.t.Given("the members have joined the chat group", func() {
 		for _, client := range clients {
-			c.joins(client)
+			c.isAccepted(c.joins(client))
+			c.t.Settle(client)
 		}
 	})
 }
@@ -125,18 +152,22 @@ func (c *call) callsGroup(client edge.Role) {
 
 // startsCall follows TS 24.379 10.1.1.2.1.1, and waits until the members are in the call.
 func (c *call) startsCall(caller edge.Role, members ...edge.Role) {
-	t := c.t
 	c.callsGroup(caller)
-	invite := t.Await(c.invitation(caller))
-	info := invite.Body().Info
-	t.Require(info != nil, "an info part in the INVITE", spec.Seen(invite, "none"))
-	spec.Equal(t, invite, "session-type", mc.Prearranged, info.SessionType)
-	spec.Equal(t, invite, "the request URI in the info part", c.group, info.RequestURI)
-	t.Expect(info.ClientID != "", "the client ID in the info part", spec.Seen(invite, "none"))
+	invite := c.t.Await(c.invitation(caller))
+	c.namesCall(invite, mc.Prearranged)
 	for _, member := range append(members, caller) {
 		c.indicates(member, mc.CallJoined, invite)
 		c.isToldFloorIsIdle(member)
 	}
+}
+
+// namesCall checks the info part of a client's INVITE.
+func (c *call) namesCall(invite *trace.Entry, kind mc.SessionType) {
+	t, info := c.t, invite.Body().Info
+	t.Require(info != nil, "an info part in the INVITE", spec.Seen(invite, "none"))
+	spec.Equal(t, invite, "session-type", kind, info.SessionType)
+	spec.Equal(t, invite, "the request URI in the info part", c.group, info.RequestURI)
+	t.Expect(info.ClientID != "", "the client ID in the info part", spec.Seen(invite, "none"))
 }
 
 func (c *call) givenCalled(caller edge.Role, members ...edge.Role) {
@@ -164,8 +195,8 @@ func (c *call) isInvited(member, caller edge.Role) {
 	t.Expect(contact != nil && contact.Params.Has("isfocus"), "a Contact with isfocus in the invitation", spec.Seen(invite, "none"))
 	info := invite.Body().Info
 	t.Require(info != nil, "an info part in the invitation", spec.Seen(invite, "none"))
-	spec.Equal(t, invite, "the request URI in the info part", lab.UserID(member), info.RequestURI)
-	spec.Equal(t, invite, "the calling user", lab.UserID(caller), info.CallingUser)
+	spec.Equal(t, invite, "the request URI in the info part", c.userID(member), info.RequestURI)
+	spec.Equal(t, invite, "the calling user", c.userID(caller), info.CallingUser)
 	spec.Equal(t, invite, "the calling group", c.group, info.CallingGroup)
 	c.isAccepted(invite)
 	t.Await(trace.Request(sip.ACK).From(invite.From).To(member))
@@ -213,7 +244,7 @@ func (c *call) agreed(client edge.Role) (a agreement) {
 // connectsOverMBMS runs steps 1 to 5 of call connect for listeners in area A,
 // and waits until the server knows that they listen.
 func (c *call) connectsOverMBMS(talker edge.Role, listeners ...edge.Role) subchannel {
-	return c.takesFloorOverMBMS(c.bearerIsReady(server1, areaA, listeners...), talker, listeners...)
+	return c.takesFloorOverMBMS(c.bearerIsReady(server1, c.areaA, listeners...), talker, listeners...)
 }
 
 func (c *call) givenOnMBMS(talker edge.Role, listeners ...edge.Role) (sub subchannel) {

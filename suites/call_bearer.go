@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/mbmslab/mbmslab/internal/edge"
-	"github.com/mbmslab/mbmslab/internal/lab"
 	"github.com/mbmslab/mbmslab/internal/mbms"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/spec"
@@ -136,7 +135,8 @@ func (c *call) bearerIsReady(owner edge.Role, area mbms.ServiceArea, listeners .
 }
 
 // bearersAreReadyUnderSignalling returns a bearer for media in each area, whose control is on one that covers all.
-func (c *call) bearersAreReadyUnderSignalling(areas []mbms.ServiceArea, listeners ...edge.Role) (bearers []bearer) {
+func (c *call) bearersAreReadyUnderSignalling(listeners ...edge.Role) (bearers []bearer) {
+	areas := c.t.Plan.Areas
 	control := c.activation(server1, fmt.Sprint("for signalling in areas ", areas), func(got []mbms.ServiceArea) bool { return sameAreas(got, areas) })
 	c.bearerIsAnnounced(&control, listeners...)
 	for _, area := range areas {
@@ -176,7 +176,7 @@ func (c *call) bearerIsAnnounced(b *bearer, listeners ...edge.Role) {
 		t.Expect(e.Index > b.activated.Index, "the announcement after the activation", fmt.Sprintf("%v before %v", e, b.activated))
 		t.Expect(sameAreas(a.Areas, b.areas), fmt.Sprint("the bearer's areas ", b.areas, " in the announcement"), spec.Seen(e, fmt.Sprint(a.Areas)))
 		if body.Info != nil {
-			spec.Equal(t, e, "the request URI in the announcement's info part", lab.UserID(listener), body.Info.RequestURI)
+			spec.Equal(t, e, "the request URI in the announcement's info part", c.userID(listener), body.Info.RequestURI)
 		}
 		t.Require(a.TMGI.Matches(b.tmgi), fmt.Sprint("the activated TMGI ", b.tmgi, " in the announcement"), spec.Seen(e, a.TMGI))
 		t.Require(body.SDP != nil, "an SDP part in the announcement", spec.Seen(e, "none"))
@@ -190,6 +190,7 @@ func (c *call) bearerIsAnnounced(b *bearer, listeners ...edge.Role) {
 		t.Require(found, "a general purpose subchannel that a client can join", spec.Seen(e, "none"))
 		c.isAccepted(t.Await(says(true, trace.ListeningReport()).From(listener).After(e)))
 	}
+	c.settle(listeners)
 }
 
 // maps matches this call's Maps for a bearer.
@@ -238,6 +239,13 @@ func announcesMedium(announced *sdp.Session, medium mc.Medium) bool {
 	return slices.ContainsFunc(announced.Media, func(m sdp.Media) bool { return m.Kind == medium.String() })
 }
 
+func (c *call) timersAt(sub subchannel) mc.Timers { return c.t.Plan.TimersOf(sub.owner).WithDefaults() }
+
+// nextMap waits for T16 to bring the Map again.
+func (c *call) nextMap(sub subchannel, after *trace.Entry) *trace.Entry {
+	return c.t.AwaitTimer(c.timersAt(sub).MapRepeat, c.maps(sub.bearer).After(after))
+}
+
 func (c *call) repeatsMapping(sub subchannel, repeat *trace.Entry) {
 	if tmgi, named := mediactl.TMGI.In(*sub.firstMap.Control); named {
 		hasField(c.t, repeat, mediactl.TMGI, tmgi)
@@ -248,8 +256,9 @@ func (c *call) repeatsMapping(sub subchannel, repeat *trace.Entry) {
 
 // groupIsUnmapped follows TS 24.380 8.4.5. It returns the first Unmap.
 func (c *call) groupIsUnmapped(sub subchannel, after *trace.Entry) (first *trace.Entry) {
-	for last := after; ; {
-		last = c.t.Await(sub.control().carries(trace.Control(c.Unmap)).After(last))
+	timers := c.timersAt(sub)
+	for last, timer := after, timers.Conversation; ; timer = timers.UnmapRepeat {
+		last = c.t.AwaitTimer(timer, sub.control().carries(trace.Control(c.Unmap)).After(last))
 		spec.Equal(c.t, last, "the destination of Unmap, the group's own subchannel,", sub.Floor(), last.Inner.Dst)
 		if hasField(c.t, last, mediactl.GroupID, c.group); c.t.Failed() {
 			c.t.Stop()

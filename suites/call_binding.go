@@ -32,9 +32,9 @@ func (c *call) seeksMulticastOnlyInA(server edge.Role) {
 			return discoveryOf(area).Matches(e) || activationIn(area).Matches(e)
 		}).From(server)
 	}
-	c.t.Observe(seeking(areaA)) // what is in the request is for the next step to judge
+	c.t.Observe(seeking(c.areaA)) // what is in the request is for the next step to judge
 	c.t.StayQuiet()
-	c.t.Never(seeking(areaB))
+	c.t.Never(seeking(c.areaB))
 }
 
 // asksForBearer returns the discover bearer request to a controller.

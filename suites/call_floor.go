@@ -78,7 +78,7 @@ func (c *call) floorIsTaken(sub subchannel, request *trace.Entry) *trace.Entry {
 }
 
 func (c *call) namesTalker(taken *trace.Entry, talker edge.Role) {
-	hasField(c.t, taken, mediactl.GrantedParty, lab.UserID(talker))
+	hasField(c.t, taken, mediactl.GrantedParty, c.userID(talker))
 }
 
 // isToldByUnicast leaves the member ready to receive.

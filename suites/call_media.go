@@ -15,6 +15,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/lab"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/spec"
+	"github.com/mbmslab/mbmslab/internal/target"
 	"github.com/mbmslab/mbmslab/internal/trace"
 	"github.com/mbmslab/mbmslab/internal/wire/amrwb"
 	"github.com/mbmslab/mbmslab/internal/wire/mb2u"
@@ -190,7 +191,11 @@ func (c *call) rendered(client edge.Role) trace.Match {
 	return trace.Indication(client, mc.MediaRendered).Where("", func(e *trace.Entry) bool { return !c.isOther(e.Indication.Group) })
 }
 
-func (c *call) isRendered(b burst, client edge.Role) { c.isSameMedia(b, c.rendered(client)) }
+func (c *call) isRendered(b burst, client edge.Role) {
+	if c.t.CanCheck(client, target.Rendering) {
+		c.isSameMedia(b, c.rendered(client))
+	}
+}
 
 // picturesAreWhole puts the pictures together as a receiver does: by marker bit and timestamp (RFC 6184 5.1).
 func (c *call) picturesAreWhole(b burst, path trace.Match) {
@@ -229,7 +234,7 @@ func (c *call) sendsCopies(from edge.Role, b burst, packets trace.Match, to func
 func (c *call) intrudes(last *trace.Entry) burst {
 	frame := c.nextFrame()
 	b := burst{since: c.t.Now(), packets: []packet{{mc.Audio, frame}}}
-	c.t.Given("the lab can send on the bearer", func() {
+	c.t.Assuming("the lab can send on the bearer", func() {
 		c.t.Do("a packet", func(context.Context) error {
 			packet := last.RTP.Clone()
 			packet.SSRC, packet.Payload = ^packet.SSRC, frame

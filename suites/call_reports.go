@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/mbmslab/mbmslab/internal/edge"
-	"github.com/mbmslab/mbmslab/internal/lab"
 	"github.com/mbmslab/mbmslab/internal/mbms"
 	"github.com/mbmslab/mbmslab/internal/spec"
 	"github.com/mbmslab/mbmslab/internal/trace"
@@ -40,6 +39,14 @@ func (c *call) listenToCall(sub subchannel, listeners ...edge.Role) {
 		}
 		c.isAccepted(c.t.Await(report))
 	}
+	c.settle(listeners)
+}
+
+// settle is for a server that answers a report first, and then acts on it.
+func (c *call) settle(clients []edge.Role) {
+	if slices.ContainsFunc(clients, func(client edge.Role) bool { return c.serverOf(client) == c.t.Plan.External }) {
+		c.t.StayQuiet()
+	}
 }
 
 // reportsBearers follows TS 24.379 14.3.3.2 for the general purpose subchannel: one report names just these.
@@ -71,7 +78,7 @@ func (c *call) isProperReport(report *trace.Entry, bearers ...bearer) {
 	t.Expect(len(status.TMGIs) == len(want) && !slices.ContainsFunc(want, func(tmgi mbms.TMGI) bool { return !status.Names(tmgi) }),
 		fmt.Sprint("the TMGIs ", want, " in the report"), spec.Seen(report, fmt.Sprint(status.TMGIs)))
 	if body.Info != nil {
-		spec.Equal(t, report, "the request URI in the report's info part", lab.UserID(report.From), body.Info.RequestURI)
+		spec.Equal(t, report, "the request URI in the report's info part", c.userID(report.From), body.Info.RequestURI)
 	}
 	announcer := mcsip.Sender(t.Await(trace.Announcement().To(report.From)).Request())
 	spec.Equal(t, report, "the report's target, the sender of the announcement,", mcsip.Identity(announcer), mcsip.Identity(report.Request().Recipient))

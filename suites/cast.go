@@ -25,22 +25,20 @@ const (
 	client7 edge.Role = "client-7"
 	client8 edge.Role = "client-8"
 
-	areaA mbms.ServiceArea = 101
-	areaB mbms.ServiceArea = 102
-
-	normalPriority     = 5
-	preemptivePriority = 200
+	normalPriority     = lab.NormalPriority
+	preemptivePriority = lab.PreemptivePriority
 )
 
+// Plans and moves are written with these, and a target renames them. A step takes names and areas from its call.
 var (
 	fire, police = lab.GroupID("fire"), lab.GroupID("police")
 
-	inA, inB, inBoth = []mbms.ServiceArea{areaA}, []mbms.ServiceArea{areaB}, []mbms.ServiceArea{areaA, areaB}
+	inA, inB, inBoth = []mbms.ServiceArea{lab.AreaA}, []mbms.ServiceArea{lab.AreaB}, []mbms.ServiceArea{lab.AreaA, lab.AreaB}
 
-	cellA           = lab.Cell(1, areaA)
-	cellB           = lab.Cell(2, areaB)
+	cellA           = lab.Cell(1, lab.AreaA)
+	cellB           = lab.Cell(2, lab.AreaB)
 	cellWithoutMBMS = lab.Cell(3)
-	cellInOverlap   = lab.Cell(4, areaA, areaB)
+	cellInOverlap   = lab.Cell(4, lab.AreaA, lab.AreaB)
 )
 
 // newPlan has the fire group, with no members yet. Its timers repeat sooner

@@ -8,6 +8,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/lab"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/spec"
+	"github.com/mbmslab/mbmslab/internal/target"
 	"github.com/mbmslab/mbmslab/internal/trace"
 )
 
@@ -52,14 +53,17 @@ func clientSide(script *spec.Script, service mc.Service) {
 
 		// Out of the area, the call goes on by unicast.
 		moved := t.Now()
-		t.Lab.Move(client2, cellWithoutMBMS)
+		t.Move(client2, cellWithoutMBMS)
 		c.reportsBearers(client2, moved, false, sub.bearer)
 		c.isRendered(c.givenSpoken(client1, sub), client2)
-	})
+	}).Needs(target.Indications, target.Rendering, target.CellChange)
 }
 
 func (c *call) showsTalker(client edge.Role, request *trace.Entry) {
+	if !c.t.CanCheck(client, target.Indications) {
+		return
+	}
 	shown := c.indicates(client, mc.FloorTaken, request)
-	spec.Equal(c.t, shown, "the talker shown to the user", lab.UserID(request.From), shown.Indication.User)
+	spec.Equal(c.t, shown, "the talker shown to the user", c.userID(request.From), shown.Indication.User)
 	spec.Equal(c.t, shown, "the group shown to the user", c.group, shown.Indication.Group)
 }

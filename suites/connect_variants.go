@@ -32,7 +32,7 @@ func connectVariants(script *spec.Script, service mc.Service) {
 
 		request := c.takesFloor(client2)
 		c.floorIsTaken(sub, request)
-		t.Await(trace.Indication(client3, mc.FloorTaken).Where("for the second talker", func(e *trace.Entry) bool { return e.Indication.User == lab.UserID(client2) }))
+		t.Await(trace.Indication(client3, mc.FloorTaken).Where("for the second talker", func(e *trace.Entry) bool { return e.Indication.User == c.userID(client2) }))
 		c.watches(client3, request)
 		c.travelsOnBearerOnly(c.speaks(client2), sub, client3)
 		// T16 repeats the Map, so what must hold is that none differs.
@@ -73,7 +73,7 @@ func connectVariants(script *spec.Script, service mc.Service) {
 	script.Variant("mixed-delivery", server1, "serves two bearers and a unicast member at once", mixed, func(t *spec.T) {
 		c := newCall(t)
 		c.givenJoined(client1, client2, client3, client4, client5, client6)
-		second := c.bearerIsReady(server1, areaB, client5, client6)
+		second := c.bearerIsReady(server1, c.areaB, client5, client6)
 
 		onFirst := c.connectsOverMBMS(client1, client2, client3)
 		onSecond := c.isOnBearer(second, onFirst.cause, client5, client6)

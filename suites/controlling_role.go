@@ -11,6 +11,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/mbms"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/spec"
+	"github.com/mbmslab/mbmslab/internal/target"
 	"github.com/mbmslab/mbmslab/internal/trace"
 	"github.com/mbmslab/mbmslab/internal/wire/lms"
 	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
@@ -61,9 +62,9 @@ func controllingRole(script *spec.Script) {
 
 		t.It("3", server2, "seeks multicast only where enough members are affiliated", func() { c.seeksMulticastOnlyInA(server2) })
 
-		t.It("4", server2, "asks its configured server for a bearer", func() { discovery = c.asksForBearer(server2, server3, areaA) })
+		t.It("4", server2, "asks its configured server for a bearer", func() { discovery = c.asksForBearer(server2, server3, c.areaA) })
 
-		t.It("5", server3, "says that the bandwidth is there", func() { b = c.offersBearer(discovery, areaA, mcxml.OK) })
+		t.It("5", server3, "says that the bandwidth is there", func() { b = c.offersBearer(discovery, c.areaA, mcxml.OK) })
 
 		t.It("6", server2, "asks for distribution, with what is needed for the Map", func() {
 			c.bearerIsAnnounced(&b, client1, client2)
@@ -87,7 +88,7 @@ func controllingRole(script *spec.Script) {
 		t.It("10", client2, "sends the media to the controlling server", func() {
 			t.Given("the floor is granted", func() { c.takesFloor(client2) })
 			media = c.sendsUplink(client2)
-		})
+		}).Needs(target.TestMedia)
 
 		t.It("11", server2, "forwards the same media to both servers; only unlisted members get unicast", func() {
 			c.isForwarded(media, held)
@@ -128,9 +129,9 @@ func (c *call) passesAffiliationOn(client, controller edge.Role) {
 	body := publish.Body()
 	t.Require(body.Info != nil && body.Presence != nil, "an info and a PIDF part in the PUBLISH", spec.Seen(publish, "not both"))
 	spec.Equal(t, publish, "the request URI in the info part", c.group, body.Info.RequestURI)
-	spec.Equal(t, publish, "the calling user", lab.UserID(client), body.Info.CallingUser)
+	spec.Equal(t, publish, "the calling user", c.userID(client), body.Info.CallingUser)
 	spec.Equal(t, publish, "the PIDF entity", c.group, body.Presence.User)
-	spec.Equal(t, publish, "the PIDF tuple", lab.UserID(client), body.Presence.ClientID)
+	spec.Equal(t, publish, "the PIDF tuple", c.userID(client), body.Presence.ClientID)
 	accepted := c.isAccepted(publish)
 	told := t.Await(trace.Request(sip.NOTIFY).From(server).To(client).Where("that says affiliated", func(e *trace.Entry) bool {
 		return e.Body().Presence != nil && e.Body().Presence.StatusOf(c.group) == mcxml.Affiliated
@@ -141,7 +142,7 @@ func (c *call) passesAffiliationOn(client, controller edge.Role) {
 func (c *call) givenLocatedAt(controller edge.Role, clients ...edge.Role) {
 	c.t.Given("the controlling server knows where the members are", func() {
 		for _, client := range clients {
-			c.isAccepted(c.t.Await(trace.LocationReport().To(controller).Where("of "+string(client), concerns(client))))
+			c.isAccepted(c.t.Await(trace.LocationReport().To(controller).Where("of "+string(client), c.concerns(client))))
 		}
 	})
 }
@@ -156,7 +157,7 @@ func (c *call) asksForMap(b bearer) *trace.Entry {
 func (c *call) identifies(server edge.Role, clients ...edge.Role) {
 	var want []string
 	for _, client := range clients {
-		want = append(want, lab.UserID(client))
+		want = append(want, c.userID(client))
 	}
 	for lists := trace.Asks(mcxml.Identify).From(server2).To(server); ; {
 		list := c.t.Await(lists)
@@ -200,16 +201,16 @@ func arrangementVariants(script *spec.Script) {
 		c.givenCallOfTwo()
 		t.Await(trace.Post(lms.Subscriptions).From(server2).To(lab.Location).Where("for client-1", func(e *trace.Entry) bool {
 			subscription, _ := lms.Parse[lms.Subscription](e.HTTP.Body)
-			return slices.Contains(subscription.Users, lab.UserID(client1))
+			return slices.Contains(subscription.Users, c.userID(client1))
 		}))
 		t.StayQuiet()
 		t.Never(trace.Asks(mcxml.Discover).From(server2))
 
-		t.Lab.Move(client1, cellA)
-		t.Given("the location server notifies", func() { t.Await(notification(server2, client1, areaA)) })
-		sub, _ := c.isArranged(server3, areaA, client1, client2)
+		t.Move(client1, cellA)
+		t.Given("the location server notifies", func() { t.Await(c.notification(server2, client1, c.areaA)) })
+		sub, _ := c.isArranged(server3, c.areaA, client1, client2)
 		c.isHeardByClient1(sub)
-	})
+	}).Needs(target.LocationServer)
 
 	elsewhere := arrangedByController(onDemandInA())
 	elsewhere.Groups[0].ReportTo = server3
@@ -217,18 +218,18 @@ func arrangementVariants(script *spec.Script) {
 	script.Variant("report-destination", server2, "directs the listening reports to the address in the group's configuration", elsewhere, func(t *spec.T) {
 		c := newCall(t)
 		c.givenCallOfTwo()
-		announcement := t.Await(trace.Announcement().From(server2).Where("for client-1", concerns(client1)))
+		announcement := t.Await(trace.Announcement().From(server2).Where("for client-1", c.concerns(client1)))
 		destination := mcsip.Identity(mcsip.Sender(announcement.Request()))
-		t.Require(destination == lab.PSI(server3), "the asserted identity, to which reports go, to be "+lab.PSI(server3), spec.Seen(announcement, destination))
-		c.isAccepted(t.Await(trace.ListeningReport().To(server3).Where("of client-1", concerns(client1))))
-		sub, _ := c.isArranged(server3, areaA, client1, client2)
+		t.Require(destination == t.Plan.PSI(server3), "the asserted identity, to which reports go, to be "+t.Plan.PSI(server3), spec.Seen(announcement, destination))
+		c.isAccepted(t.Await(trace.ListeningReport().To(server3).Where("of client-1", c.concerns(client1))))
+		sub, _ := c.isArranged(server3, c.areaA, client1, client2)
 		c.isHeardByClient1(sub)
 	})
 
 	script.Variant("controller-off-call", server3, "carries a call in which it serves no member", arrangedByController(onDemandInA()), func(t *spec.T) {
 		c := newCall(t)
 		c.givenCallOfTwo()
-		sub, _ := c.isArranged(server3, areaA, client1, client2)
+		sub, _ := c.isArranged(server3, c.areaA, client1, client2)
 		c.isHeardByClient1(sub)
 		t.Never(trace.Request(sip.INVITE).Where("from or to server-3", func(e *trace.Entry) bool { return e.From == server3 || e.To == server3 }))
 	})
@@ -240,8 +241,8 @@ func arrangementVariants(script *spec.Script) {
 		c := newCall(t)
 		c.givenAffiliated(client1, client2, client3, client4)
 		c.givenCalled(client2, client1, client3, client4)
-		inFirst, _ := c.isArranged(server3, areaA, client1, client2)
-		inSecond, _ := c.isArranged(server4, areaB, client3, client4)
+		inFirst, _ := c.isArranged(server3, c.areaA, client1, client2)
+		inSecond, _ := c.isArranged(server4, c.areaB, client3, client4)
 
 		c.takesFloor(client2)
 		media := c.speaks(client2)
@@ -253,7 +254,7 @@ func arrangementVariants(script *spec.Script) {
 		c := newCall(t)
 		maps := t.Lab.Hold(server3, trace.Control(c.Map))
 		c.givenCallOfTwo()
-		held := c.grantsDistribution(c.asksForMap(c.borrowsBearer(server2, server3, areaA, client1, client2)))
+		held := c.grantsDistribution(c.asksForMap(c.borrowsBearer(server2, server3, c.areaA, client1, client2)))
 		c.takesFloor(client2)
 		early := c.speaks(client2)
 		c.isForwarded(early, held)
@@ -265,17 +266,17 @@ func arrangementVariants(script *spec.Script) {
 			t.Await(c.spoken.lastPacket().Unicast().To(client1).Since(since))
 			maps.Release()
 		})
-		sub, _ := c.isArranged(server3, areaA, client1, client2)
+		sub, _ := c.isArranged(server3, c.areaA, client1, client2)
 		c.reachesEitherWay(switching, client1)
 		c.travelsOnBearerOnly(c.speaks(client2), sub, client1)
 	})
 }
 
 // notification matches the location server's word to a server that a client is in an area.
-func notification(server, client edge.Role, area mbms.ServiceArea) trace.Match {
+func (c *call) notification(server, client edge.Role, area mbms.ServiceArea) trace.Match {
 	return trace.Post("").From(lab.Location).To(server).Where(fmt.Sprint("that puts ", client, " in area ", area), func(e *trace.Entry) bool {
 		body, _ := lms.Parse[lms.Locations](e.HTTP.Body)
-		return slices.ContainsFunc(body.Locations, func(l lms.Location) bool { return l.User == lab.UserID(client) && l.Area != nil && *l.Area == area })
+		return slices.ContainsFunc(body.Locations, func(l lms.Location) bool { return l.User == c.userID(client) && l.Area != nil && *l.Area == area })
 	})
 }
 
@@ -284,12 +285,12 @@ func bearerLifeVariants(script *spec.Script) {
 	outlivesCall := func(t *spec.T, meanwhile func(*call, bearer)) {
 		c := newCall(t)
 		c.givenCallOfTwo()
-		sub, held := c.isArranged(server3, areaA, client1, client2)
+		sub, held := c.isArranged(server3, c.areaA, client1, client2)
 		meanwhile(c, sub.bearer)
 		c.leaves(client2)
 		c.groupIsUnmapped(sub, c.givesBack(held, mcxml.RemoveCall))
 		t.StayQuiet()
-		c.offersBearer(c.probeDiscovers(server3, areaA), areaA, mcxml.OK)
+		c.offersBearer(c.probeDiscovers(server3, c.areaA), c.areaA, mcxml.OK)
 		t.Never(sub.deactivation())
 	}
 
@@ -303,9 +304,9 @@ func bearerLifeVariants(script *spec.Script) {
 
 	script.Variant("congested", server2, "stays on unicast when the response says that the bandwidth is not there", arrangedByController(lab.MBMS{StaticAreas: inA}), func(t *spec.T) {
 		c := newCall(t)
-		c.givenFull(server3, areaA)
+		c.givenFull(server3, c.areaA)
 		c.givenCallOfTwo()
-		c.offersBearer(c.asksForBearer(server2, server3, areaA), areaA, mcxml.InsufficientBandwidth)
+		c.offersBearer(c.asksForBearer(server2, server3, c.areaA), c.areaA, mcxml.InsufficientBandwidth)
 		c.staysOnUnicast()
 		t.Never(trace.Asks(mcxml.Distribute).From(server2))
 	})
@@ -313,8 +314,8 @@ func bearerLifeVariants(script *spec.Script) {
 	script.Variant("uncovered-area", server2, "sets up a bearer itself where no other server has one", arrangedByController(lab.MBMS{StaticAreas: inB}), func(t *spec.T) {
 		c := newCall(t)
 		c.givenCallOfTwo()
-		c.responds(c.asksForBearer(server2, server3, areaA), mcxml.NoBearer)
-		sub := c.takesFloorOverMBMS(c.bearerIsReady(server2, areaA, client1, client2), client2, client1)
+		c.responds(c.asksForBearer(server2, server3, c.areaA), mcxml.NoBearer)
+		sub := c.takesFloorOverMBMS(c.bearerIsReady(server2, c.areaA, client1, client2), client2, client1)
 		c.identifies(server1, client1)
 		c.travelsOnBearerOnly(c.speaks(client2), sub, client1)
 	})

@@ -29,7 +29,9 @@ func TestTheManualListsEveryCheck(t *testing.T) {
 				faults = append(faults, fmt.Sprintf("`%s`: %s", f.Name, f.Description))
 			}
 			step := strings.TrimPrefix(c.ID, p.Name+"/")
-			if step[0] > '9' {
+			if c.Clause != p.Clause {
+				step = strings.TrimPrefix(c.Clause, p.Clause+" ")
+			} else if step[0] > '9' {
 				step = "variant"
 			}
 			fmt.Fprintf(&want, "| %s | `%s` | %s | %s | %s |\n", step, c.ID, c.Judges, c.Title, strings.Join(faults, "<br>"))

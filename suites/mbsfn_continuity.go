@@ -9,6 +9,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/mbms"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/spec"
+	"github.com/mbmslab/mbmslab/internal/target"
 	"github.com/mbmslab/mbmslab/internal/trace"
 	"github.com/mbmslab/mbmslab/internal/wire/lms"
 )
@@ -25,7 +26,7 @@ func twoAreas() lab.Plan {
 // givenOnBothBearers returns the call's subchannels on TMGI 1 and TMGI 2.
 func (c *call) givenOnBothBearers(talker edge.Role) (one, two subchannel) {
 	c.t.Given("the call is on both bearers", func() {
-		first, second := c.bearerIsReady(server1, areaA, client3), c.bearerIsReady(server1, areaB, client4)
+		first, second := c.bearerIsReady(server1, c.areaA, client3), c.bearerIsReady(server1, c.areaB, client4)
 		request := c.takesFloor(talker)
 		one, two = c.isOnBearer(first, request, client3), c.isOnBearer(second, request, client4)
 	})
@@ -40,7 +41,7 @@ func (c *call) givenMoverOnFirst() (one, two subchannel) {
 	return one, two
 }
 
-func (c *call) moves(to mbms.Cell) func() { return func() { c.t.Lab.Move(client2, to) } }
+func (c *call) moves(to mbms.Cell) func() { return func() { c.t.Move(client2, to) } }
 
 // mbsfnContinuity is the move between two MBSFN areas (TS 23.280 10.7.3.7.2):
 // from a cell with TMGI 1, through one with both, to one with TMGI 2.
@@ -59,9 +60,10 @@ func mbsfnContinuity(script *spec.Script) {
 			one, two = c.givenOnBothBearers(client1)
 			t.Await(one.reaches(client2, trace.Control(c.Map)))
 			media := c.givenSpoken(client1, one, two)
-			c.isSameMedia(media, one.reaches(client2, one.media()), c.rendered(client2))
+			c.isSameMedia(media, one.reaches(client2, one.media()))
+			c.isRendered(media, client2)
 			t.Never(two.reaches(client2, trace.Message()))
-		})
+		}).Needs(target.Rendering)
 
 		t.It("2", client2, "reports that it listens to TMGI 1", func() {
 			c.reportsBearers(client2, 0, true, one.bearer)
@@ -77,22 +79,27 @@ func mbsfnContinuity(script *spec.Script) {
 
 		t.It("4", client2, "reports the new area to the location server, which passes it on", func() {
 			journey.append(c.speaksWhile(client1, location.Release))
-			report := c.reportsArea(client2, lab.Location, moved, areaB)
-			t.Await(notification(server1, client2, areaB).After(report))
-		})
+			if !t.Plan.Location { // for a product that works with no location server
+				c.reportsArea(client2, server1, moved, c.areaB)
+				return
+			}
+			report := c.reportsArea(client2, lab.Location, moved, c.areaB)
+			t.Await(c.notification(server1, client2, c.areaB).After(report))
+		}).Needs(target.CellChange)
 
 		t.It("5", server1, "announces TMGI 2", func() { c.bearerIsAnnounced(&two.bearer, client2) })
 
 		t.It("6", client2, "reports that it listens to both", func() {
 			journey.append(c.speaks(client1))
 			c.reportsCall(client2, c.reportsBearers(client2, moved, true, one.bearer, two.bearer), true, one.bearer, two.bearer)
-		})
+		}).Needs(target.CellChange)
 
 		t.It("7", client2, "gets both copies, and renders each packet once", func() {
 			media := c.givenSpoken(client1, one, two)
-			c.isSameMedia(media, one.reaches(client2, one.media()), two.reaches(client2, two.media()), c.rendered(client2))
+			c.isSameMedia(media, one.reaches(client2, one.media()), two.reaches(client2, two.media()))
+			c.isRendered(media, client2)
 			journey.append(media)
-		})
+		}).Needs(target.CellChange, target.Rendering)
 
 		t.It("8", client2, "goes on rendering once it has left the first area", func() {
 			moved = t.Now()
@@ -102,12 +109,12 @@ func mbsfnContinuity(script *spec.Script) {
 			c.isSameMedia(beyond, two.reaches(client2, two.media()))
 			c.isRendered(journey, client2)
 			t.Never(one.reaches(client2, beyond.anywhere()))
-		})
+		}).Needs(target.CellChange, target.Rendering)
 
 		t.It("9", client2, "reports TMGI 2, and no longer TMGI 1", func() {
 			lost := c.reportsBearers(client2, moved, false, one.bearer)
 			c.reportsCall(client2, lost, true, two.bearer)
-		})
+		}).Needs(target.CellChange)
 
 		t.It("10", server1, "has sent the whole journey by multicast, at last on TMGI 2 alone", func() {
 			last := c.speaks(client1)
@@ -141,7 +148,7 @@ func locationVariants(script *spec.Script) {
 		c.entersOverlap(&two)
 		t.Await(trace.Post(lms.Requests).From(server1).Since(moved).Where("for client-2", func(e *trace.Entry) bool {
 			request, _ := lms.Parse[lms.Request](e.HTTP.Body)
-			return slices.Contains(request.Users, lab.UserID(client2))
+			return slices.Contains(request.Users, c.userID(client2))
 		}))
 		t.Never(trace.Post(lms.Subscriptions).From(server1))
 	})
@@ -152,11 +159,11 @@ func locationVariants(script *spec.Script) {
 		c := newCall(t)
 		one, two := c.givenMoverOnFirst()
 		moved := t.Now()
-		t.Lab.Move(client2, cellInOverlap)
-		c.reportsArea(client2, server1, moved, areaB)
+		t.Move(client2, cellInOverlap)
+		c.reportsArea(client2, server1, moved, c.areaB)
 		t.Given("the server announces TMGI 2", func() { t.Await(c.announcementOf(two.bearer).To(client2)) })
 		c.reportsBearers(client2, moved, true, one.bearer, two.bearer)
-	})
+	}).Needs(target.CellChange)
 
 	returning := twoAreas()
 	returning.Clients[1].Cell = cellB
@@ -166,18 +173,19 @@ func locationVariants(script *spec.Script) {
 		one, two := c.givenOnBothBearers(client1)
 		t.Given("the client has been in both areas", func() {
 			c.listenToCall(two, client2)
-			t.Lab.Move(client2, cellA)
+			t.Move(client2, cellA)
 			c.listenToCall(one, client2)
 		})
 
 		t.Lab.Hold(client2, trace.LocationReport()) // so the server has no cause to announce
 		moved := t.Now()
-		t.Lab.Move(client2, cellInOverlap)
+		t.Move(client2, cellInOverlap)
 		c.reportsCall(client2, c.reportsBearers(client2, moved, true, one.bearer, two.bearer), true, one.bearer, two.bearer)
 		media := c.givenSpoken(client1, one, two)
-		c.isSameMedia(media, two.reaches(client2, two.media()), c.rendered(client2))
-		t.Given("there is no second announcement", func() { t.Never(trace.Announcement().To(client2).Since(moved)) })
-	})
+		c.isSameMedia(media, two.reaches(client2, two.media()))
+		c.isRendered(media, client2)
+		t.Assuming("there is no second announcement", func() { t.Never(trace.Announcement().To(client2).Since(moved)) })
+	}).Needs(target.CellChange, target.Rendering)
 }
 
 func receptionQualityVariants(script *spec.Script) {
@@ -193,6 +201,7 @@ func receptionQualityVariants(script *spec.Script) {
 					return quality != nil && *quality == r.Quality
 				})))
 			})
+			t.Settle(server1)
 		}
 
 		reports(lab.Reception{Quality: 1})
@@ -201,7 +210,7 @@ func receptionQualityVariants(script *spec.Script) {
 
 		reports(lab.Reception{Quality: mbms.BestQuality})
 		c.travelsOnBearerOnly(c.speaks(client1), one, client2)
-	})
+	}).Needs(target.ReceptionQuality)
 
 	script.Variant("loss-repair", client2, "renders a whole stream from two bearers that each lose packets", twoAreas(), func(t *spec.T) {
 		c := newCall(t)
@@ -213,7 +222,7 @@ func receptionQualityVariants(script *spec.Script) {
 
 		media := c.givenSpoken(client1, one, two)
 		media.append(c.givenSpoken(client1, one, two))
-		t.Given("each bearer has lost packets, and none is lost on both", func() {
+		t.Assuming("each bearer has lost packets, and none is lost on both", func() {
 			c.reachesEitherWay(media, client2)
 			for _, sub := range []subchannel{one, two} {
 				t.Expect(media.missingFrom(t.All(sub.reaches(client2, media.anywhere()))) != nil, fmt.Sprint("loss on TMGI ", sub.tmgi), "none")
@@ -221,7 +230,7 @@ func receptionQualityVariants(script *spec.Script) {
 		})
 		t.Await(two.reaches(client2, media.anywhere()))
 		c.isRendered(media, client2)
-	})
+	}).Needs(target.CellChange, target.Rendering)
 
 	script.Variant("multiplexed-groups", server1, "keeps two groups apart on both bearers while the client crosses",
 		withMembers(withPolice(twoAreas(), server1, client2, client3, client4), in(cellWithoutMBMS, server1, client5)), func(t *spec.T) {
@@ -255,10 +264,10 @@ func signallingVariants(script *spec.Script) {
 		c.givenJoined(client1, client2, client3, client4)
 		var one, two subchannel
 		t.Given("the call is on both bearers, and its control on a third", func() {
-			bearers := c.bearersAreReadyUnderSignalling(inBoth, client2, client3, client4)
+			bearers := c.bearersAreReadyUnderSignalling(client2, client3, client4)
 			request := c.takesFloor(client1)
 			one, two = c.isOnBearer(bearers[0], request, client2, client3), c.isOnBearer(bearers[1], request, client4)
-			t.Await(one.control().reaches(client2, trace.Control(c.Map)).After(t.Await(c.maps(two.bearer).After(two.firstMap))))
+			t.Await(one.control().reaches(client2, trace.Control(c.Map)).After(c.nextMap(two, two.firstMap)))
 		})
 
 		setOut := t.Now()
@@ -273,15 +282,15 @@ func signallingVariants(script *spec.Script) {
 		t.Await(trace.Indication(client2, mc.FloorIdle).Since(setOut))
 		t.Given("the server sends nothing by unicast", func() { t.Never(journey.anywhere().Unicast().To(client2)) })
 		t.Never(trace.Request("MESSAGE").From(client2).Since(setOut))
-	})
+	}).Needs(target.CellChange, target.Indications, target.Rendering)
 
 	script.Variant("signalling-bearer-unicast", client2, "learns of a call that its area lacks, reports so, and gets it by unicast", underSignalling(), func(t *spec.T) {
 		c := newCall(t)
 		c.givenJoined(client1, client2, client3) // so the server knows of no member in area B
 		var one subchannel
 		t.Given("the call is on TMGI 1 only, after the client has left its area", func() {
-			first := c.bearersAreReadyUnderSignalling(inBoth, client2, client3)[0]
-			t.Lab.Move(client2, cellB)
+			first := c.bearersAreReadyUnderSignalling(client2, client3)[0]
+			t.Move(client2, cellB)
 			one = c.takesFloorOverMBMS(first, client1, client3)
 		})
 
@@ -290,5 +299,5 @@ func signallingVariants(script *spec.Script) {
 		media := c.givenSpoken(client1, one)
 		t.Given("the server sends the call by unicast", func() { c.travelsByUnicast(media, client2) })
 		c.isRendered(media, client2)
-	})
+	}).Needs(target.CellChange, target.Rendering)
 }

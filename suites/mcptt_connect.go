@@ -9,6 +9,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/lab"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/spec"
+	"github.com/mbmslab/mbmslab/internal/target"
 	"github.com/mbmslab/mbmslab/internal/trace"
 	"github.com/mbmslab/mbmslab/internal/wire/mediactl"
 )
@@ -30,7 +31,7 @@ func mcpttConnect(script *spec.Script) {
 		t.It("1", server1, "activates a bearer for the listeners' area and announces it", func() {
 			lateReport = t.Lab.Hold(client3, trace.CallReport())
 			c.givenJoined(client1, client2, client3)
-			b = c.bearerIsActivated(server1, areaA)
+			b = c.bearerIsActivated(server1, c.areaA)
 			c.bearerIsAnnounced(&b, client2, client3)
 		})
 
@@ -98,7 +99,7 @@ func mcpttSessionVariants(script *spec.Script) {
 
 		c.leaves(client2)
 		t.Await(c.tells(client2, mediactl.Disconnect))
-	})
+	}).Needs(target.PreEstablished)
 
 	script.Variant("call-acknowledgement", client2, "acknowledges the Map with one listening report that names the session", groupInOneArea(mc.MCPTT, mc.Chat), func(t *spec.T) {
 		c := newCall(t)
@@ -107,7 +108,7 @@ func mcpttSessionVariants(script *spec.Script) {
 		report := c.reportsCall(client2, sub.firstMap, true, sub.bearer)
 
 		// Stage 3 has no acknowledgement field. The repeats of the Map must not bring further reports.
-		t.Given("the server repeats the Map", func() { t.Await(c.maps(sub.bearer).After(t.Await(c.maps(sub.bearer).After(report)))) })
+		t.Given("the server repeats the Map", func() { c.nextMap(sub, c.nextMap(sub, report)) })
 		t.StayQuiet()
 		t.Never(trace.CallReport().From(client2).Where("but the first", func(e *trace.Entry) bool { return e.Transaction() != report.Transaction() }))
 	})
@@ -123,7 +124,7 @@ func mcpttSessionVariants(script *spec.Script) {
 		invite := c.joins(client3)
 		c.isToldByUnicast(client3, client1, invite)
 		switching := c.speaks(client1)
-		c.repeatsMapping(sub, t.Await(c.maps(sub.bearer).After(invite)))
+		c.repeatsMapping(sub, c.nextMap(sub, invite))
 		c.listenToCall(sub, client3)
 		afterSwitch := c.speaks(client1)
 
@@ -165,7 +166,7 @@ func mcpttFloorVariants(script *spec.Script) {
 		c.namesTalker(t.Await(sub.onFloorChannel(mediactl.FloorTaken).After(release)), client3)
 		c.travelsOnBearerOnly(c.speaks(client3), sub, client2, client4)
 		c.releasesFloor(client3, sub) // so nobody is left in the queue
-	})
+	}).Needs(target.Queueing, target.Preemption)
 
 	script.Variant("unmap", server1, "unmaps the group after a silence, and maps it again for the next talker", briefConversations(mc.MCPTT), func(t *spec.T) {
 		c := newCall(t)

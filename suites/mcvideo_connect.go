@@ -8,6 +8,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/lab"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/spec"
+	"github.com/mbmslab/mbmslab/internal/target"
 	"github.com/mbmslab/mbmslab/internal/trace"
 	"github.com/mbmslab/mbmslab/internal/wire/mediactl"
 )
@@ -25,7 +26,7 @@ func mcvideoConnect(script *spec.Script) {
 
 		t.It("1", server1, "activates a bearer and announces it, with video and audio lines", func() {
 			c.givenJoined(client1, client2, client3)
-			b = c.bearerIsReady(server1, areaA, client2, client3)
+			b = c.bearerIsReady(server1, c.areaA, client2, client3)
 			t.Expect(announcesMedium(b.sdp, mc.Audio), "an audio line beside the video line in the announced SDP", "none")
 		})
 
@@ -54,7 +55,7 @@ func mcvideoConnect(script *spec.Script) {
 		t.It("6", client2, "tells its user who transmits in which group", func() {
 			t.Await(trace.Control(mediactl.TransmissionNotification).HeardBy(client2))
 			c.showsTalker(client2, request)
-		})
+		}).Needs(target.Indications)
 
 		t.It("7", client2, "sends Receive Media Request by unicast when the user accepts, and not before", func() {
 			t.StayQuiet()
@@ -118,7 +119,7 @@ func receptionVariants(script *spec.Script) {
 		c.travelsByUnicast(media, client4)
 		c.isRendered(media, client2)
 		t.Never(trace.Control(mediactl.ReceiveMediaRequest))
-	})
+	}).Needs(target.Emergency)
 
 	// This run also takes the other reading of the two disputed fields.
 	responding := groupInOneArea(mc.MCVideo, mc.Chat)
@@ -156,7 +157,7 @@ func streamVariants(script *spec.Script) {
 		c := newCall(t)
 		c.givenJoined(client1, client2, client3)
 		sub := c.givenOnMBMS(client1, client3)
-		t.Given("the Map has no TMGI", func() {
+		t.Assuming("the Map has no TMGI", func() {
 			tmgi, named := mediactl.TMGI.In(*sub.firstMap.Control)
 			t.Expect(!named, "none", spec.Seen(sub.firstMap, tmgi))
 		})
@@ -164,14 +165,14 @@ func streamVariants(script *spec.Script) {
 		c.reportsCall(client2, sub.firstMap, true, sub.bearer)
 		c.watches(client2, sub.cause)
 		c.isRendered(c.givenSpoken(client1, sub), client2)
-	})
+	}).Needs(target.Rendering)
 
 	split := groupInOneArea(mc.MCVideo, mc.Chat)
 	split.Servers[0].MBMS.SignallingAreas, split.Servers[0].Video.OmitTMGI = inBoth, true
 	script.Variant("other-bearer-tmgi", server1, "names the TMGI when the media is on another bearer than the Map", split, func(t *spec.T) {
 		c := newCall(t)
 		c.givenJoined(client1, client2, client3)
-		sub := c.takesFloorOverMBMS(c.bearersAreReadyUnderSignalling(inBoth, client2, client3)[0], client1, client2, client3)
+		sub := c.takesFloorOverMBMS(c.bearersAreReadyUnderSignalling(client2, client3)[0], client1, client2, client3)
 		hasField(t, sub.firstMap, mediactl.TMGI, sub.tmgi)
 
 		c.travelsOnBearerOnly(c.speaks(client1), sub, client2, client3)

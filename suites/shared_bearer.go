@@ -6,6 +6,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/mbms"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/spec"
+	"github.com/mbmslab/mbmslab/internal/target"
 	"github.com/mbmslab/mbmslab/internal/trace"
 	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
 	"github.com/mbmslab/mbmslab/internal/wire/mcxml"
@@ -50,13 +51,13 @@ func sharedBearer(script *spec.Script) {
 		})
 
 		t.It("2", server1, "asks its controller for a bearer before it activates one", func() {
-			discovery = c.asksForBearer(server1, server2, areaA)
+			discovery = c.asksForBearer(server1, server2, c.areaA)
 		})
 
 		t.It("3", server2, "offers its bearer for the area, which stays the only one", func() {
-			b = c.offersBearer(discovery, areaA, mcxml.OK)
+			b = c.offersBearer(discovery, c.areaA, mcxml.OK)
 			t.StayQuiet()
-			c.isOnlyBearerIn(areaA)
+			c.isOnlyBearerIn(c.areaA)
 		})
 
 		t.It("4", server1, "announces the controller's TMGI, and accepts the listening reports", func() {
@@ -85,7 +86,7 @@ func sharedBearer(script *spec.Script) {
 		t.It("8a", client2, "sends the media by unicast", func() {
 			t.Given("the listener is on the bearer", func() { c.listenToCall(sub, client1) })
 			media = c.sendsUplink(client2)
-		})
+		}).Needs(target.TestMedia)
 
 		t.It("8b", server1, "has the media: its unicast member gets the same", func() { c.travelsByUnicast(media, client3) })
 
@@ -134,10 +135,10 @@ func controllerVariants(script *spec.Script) {
 	script.Variant("several-controllers", server1, "asks each of its controllers, and uses the one that covers the area", several, func(t *spec.T) {
 		c := newCall(t)
 		c.givenJoined(client1, client2)
-		c.responds(c.asksForBearer(server1, server2, areaA), mcxml.NoBearer)
-		sub := c.talksOnBorrowedBearer(server3, areaA, client2, client1)
+		c.responds(c.asksForBearer(server1, server2, c.areaA), mcxml.NoBearer)
+		sub := c.talksOnBorrowedBearer(server3, c.areaA, client2, client1)
 		c.travelsOnBearerOnly(c.speaks(client2), sub, client1)
-		c.isOnlyBearerIn(areaA)
+		c.isOnlyBearerIn(c.areaA)
 	})
 
 	central := borrowing(mc.Chat, borrower(server1), lab.Server{Role: server2, MBMS: lab.MBMS{DynamicAreas: inBoth}}, borrower(server3))
@@ -147,7 +148,7 @@ func controllerVariants(script *spec.Script) {
 			first, second := newCall(t), secondCall(t)
 			first.givenJoined(client1, client2)
 			second.givenJoined(client3, client4)
-			inFirst, inSecond := first.talksOnBorrowedBearer(server2, areaA, client2, client1), second.talksOnBorrowedBearer(server2, areaB, client4, client3)
+			inFirst, inSecond := first.talksOnBorrowedBearer(server2, first.areaA, client2, client1), second.talksOnBorrowedBearer(server2, second.areaB, client4, client3)
 			first.travelsOnBearerOnly(first.speaks(client2), inFirst, client1)
 			second.travelsOnBearerOnly(second.speaks(client4), inSecond, client3)
 		})
@@ -159,50 +160,50 @@ func controllerVariants(script *spec.Script) {
 			voice, video := newCall(t), secondCall(t)
 			voice.givenJoined(client1, client2)
 			video.givenJoined(client3, client4)
-			inVoice, inVideo := voice.talksOnBorrowedBearer(server2, areaA, client2, client1), video.talksOnBorrowedBearer(server2, areaA, client4, client3)
+			inVoice, inVideo := voice.talksOnBorrowedBearer(server2, voice.areaA, client2, client1), video.talksOnBorrowedBearer(server2, video.areaA, client4, client3)
 
 			var pictures burst
 			speech := voice.speaksWhile(client2, func() { pictures = video.speaks(client4) })
 			voice.travelsOnBearerOnly(speech, inVoice, client1)
 			video.travelsOnBearerOnly(pictures, inVideo, client3)
-			voice.isOnlyBearerIn(areaA)
-		})
+			voice.isOnlyBearerIn(voice.areaA)
+		}).Needs(target.MCVideo)
 
 	uncovered := borrowing(mc.Chat, borrower(server1), lab.Server{Role: server2, MBMS: lab.MBMS{StaticAreas: inB}}, lab.Server{Role: server3, Controllers: []edge.Role{server1}})
 	script.Variant("uncovered-area", server1, "sets up a bearer where no controller has one, and offers it to a third server",
 		withMembers(withPolice(uncovered, server3), in(cellA, server3, client3, client4)), func(t *spec.T) {
 			c, third := newCall(t), secondCall(t)
 			c.givenJoined(client1, client2)
-			c.responds(c.asksForBearer(server1, server2, areaA), mcxml.NoBearer)
+			c.responds(c.asksForBearer(server1, server2, c.areaA), mcxml.NoBearer)
 			own := c.connectsOverMBMS(client2, client1)
 			c.travelsOnBearerOnly(c.speaks(client2), own, client1)
 
 			third.givenJoined(client3, client4)
-			lent := third.talksOnBorrowedBearer(server1, areaA, client4, client3)
+			lent := third.talksOnBorrowedBearer(server1, c.areaA, client4, client3)
 			third.travelsOnBearerOnly(third.speaks(client4), lent, client3)
-			c.isOnlyBearerIn(areaA)
+			c.isOnlyBearerIn(c.areaA)
 		})
 }
 
 func congestionVariants(script *spec.Script) {
 	script.Variant("congested-unicast", server1, "uses unicast while the controller's bearer has no room", borrowing(mc.Chat, borrower(server1), staticController()), func(t *spec.T) {
 		c := newCall(t)
-		c.givenFull(server2, areaA)
+		c.givenFull(server2, c.areaA)
 		c.givenJoined(client1, client2)
-		c.responds(c.asksForBearer(server1, server2, areaA), mcxml.InsufficientBandwidth)
+		c.responds(c.asksForBearer(server1, server2, c.areaA), mcxml.InsufficientBandwidth)
 		c.staysOnUnicast()
-		c.isOnlyBearerIn(areaA)
+		c.isOnlyBearerIn(c.areaA)
 	})
 
 	duplicating := borrowing(mc.Chat, borrower(server1), staticController())
 	duplicating.Servers[0].MBMS.DuplicateIfCongested = true
 	script.Variant("congested-duplicate", server1, "uses a private second bearer until the congestion clears, and loses nothing", duplicating, func(t *spec.T) {
 		c := newCall(t)
-		shared, clears := c.givenFull(server2, areaA)
+		shared, clears := c.givenFull(server2, c.areaA)
 		c.givenJoined(client1, client2)
-		c.responds(c.asksForBearer(server1, server2, areaA), mcxml.InsufficientBandwidth)
+		c.responds(c.asksForBearer(server1, server2, c.areaA), mcxml.InsufficientBandwidth)
 		own := c.connectsOverMBMS(client2, client1)
-		c.responds(c.probeDiscovers(server1, areaA), mcxml.NoBearer)
+		c.responds(c.probeDiscovers(server1, c.areaA), mcxml.NoBearer)
 
 		whole := c.speaksWhile(client2, clears)
 		const mostBursts = 200
@@ -220,8 +221,8 @@ func congestionVariants(script *spec.Script) {
 	script.Variant("distribution-refused", server1, "goes on by unicast when its distribution request is refused", borrowing(mc.Chat, borrower(server1), staticController()), func(t *spec.T) {
 		c := newCall(t)
 		c.givenAffiliated(client1, client2)
-		b := c.borrowsBearer(server1, server2, areaA, client1, client2)
-		c.givenFull(server2, areaA)
+		b := c.borrowsBearer(server1, server2, c.areaA, client1, client2)
+		c.givenFull(server2, c.areaA)
 		c.givenInChat(client1, client2)
 		c.responds(c.asksForDistribution(server1, b, ""), mcxml.InsufficientBandwidth)
 		c.staysOnUnicast()
@@ -241,20 +242,20 @@ func delegationVariants(script *spec.Script) {
 		c.givenJoined(client1, client2)
 		c.responds(t.Await(trace.Asks(mcxml.Delegate).From(server1)), mcxml.OK)
 		for _, client := range []edge.Role{client1, client2} {
-			announcement := t.Await(trace.Announcement().From(server2).Where("for "+string(client), concerns(client)))
-			spec.Equal(t, announcement, "the asserted identity, to which reports go,", lab.PSI(server2), mcsip.Identity(mcsip.Sender(announcement.Request())))
+			announcement := t.Await(trace.Announcement().From(server2).Where("for "+string(client), c.concerns(client)))
+			spec.Equal(t, announcement, "the asserted identity, to which reports go,", t.Plan.PSI(server2), mcsip.Identity(mcsip.Sender(announcement.Request())))
 			if !t.Failed() {
-				c.isAccepted(t.Await(trace.ListeningReport().To(server2).Where("of "+string(client), concerns(client))))
+				c.isAccepted(t.Await(trace.ListeningReport().To(server2).Where("of "+string(client), c.concerns(client))))
 			}
 		}
-		sub := c.talksOnBorrowedBearer(server2, areaA, client2, client1)
+		sub := c.talksOnBorrowedBearer(server2, c.areaA, client2, client1)
 		c.travelsOnBearerOnly(c.speaks(client2), sub, client1) // so server 1 has the reports as well
-	})
+	}).Needs(target.Delegation)
 
 	script.Variant("delegation-unauthorized", server1, "keeps its users from a controller that is not authorized to know of them", delegating(), func(t *spec.T) {
 		c := newCall(t)
 		c.givenJoined(client1, client2)
-		sub := c.talksOnBorrowedBearer(server2, areaA, client2, client1)
+		sub := c.talksOnBorrowedBearer(server2, c.areaA, client2, client1)
 
 		intrusion := c.probes(server1, t.Await(trace.Announcement().To(client1)).Body())
 		refusal := t.Await(trace.AnswerTo(intrusion))
@@ -267,9 +268,9 @@ func delegationVariants(script *spec.Script) {
 }
 
 // concerns tests whether a message between servers is about a client's user.
-func concerns(client edge.Role) func(*trace.Entry) bool {
+func (c *call) concerns(client edge.Role) func(*trace.Entry) bool {
 	return func(e *trace.Entry) bool {
 		info := e.Body().Info
-		return info != nil && (info.RequestURI == lab.UserID(client) || info.CallingUser == lab.UserID(client) && info.CallingGroup == "")
+		return info != nil && (info.RequestURI == c.userID(client) || info.CallingUser == c.userID(client) && info.CallingGroup == "")
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/lab"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/spec"
+	"github.com/mbmslab/mbmslab/internal/target"
 	"github.com/mbmslab/mbmslab/internal/trace"
 	"github.com/mbmslab/mbmslab/internal/wire/mcxml"
 )
@@ -45,15 +46,15 @@ func sharedCall(script *spec.Script) {
 		})
 
 		t.It("2", both, "each asks its controller for a bearer before it activates one", func() {
-			discoveries = []*trace.Entry{c.asksForBearer(server1, server2, areaA), c.asksForBearer(server3, server2, areaA)}
+			discoveries = []*trace.Entry{c.asksForBearer(server1, server2, c.areaA), c.asksForBearer(server3, server2, c.areaA)}
 		})
 
 		t.It("3", server2, "offers both the same bearer, which stays the only one", func() {
 			for _, discovery := range discoveries {
-				b = c.offersBearer(discovery, areaA, mcxml.OK)
+				b = c.offersBearer(discovery, c.areaA, mcxml.OK)
 			}
 			t.StayQuiet()
-			c.isOnlyBearerIn(areaA)
+			c.isOnlyBearerIn(c.areaA)
 		})
 
 		t.It("4", both, "each announces the controller's TMGI, and accepts the listening reports", func() {
@@ -92,7 +93,7 @@ func sharedCall(script *spec.Script) {
 		t.It("8a", client2, "sends the media by unicast", func() {
 			t.Given("the listeners are on the bearer", func() { c.listenToCall(sub, client1, client3, client4) })
 			media = c.sendsUplink(client2)
-		})
+		}).Needs(target.TestMedia)
 
 		t.It("8b", server1, "has the media: its unicast member gets the same", func() { c.travelsByUnicast(media, client5) })
 
@@ -125,8 +126,8 @@ func sharedCall(script *spec.Script) {
 func (c *call) givenBearerOnBothServers() (b bearer) {
 	c.givenAffiliated(client1, client2, client3, client4)
 	c.t.Given("both servers have announced the bearer", func() {
-		b = c.borrowsBearer(server1, server2, areaA, client1, client2)
-		c.borrowsBearer(server3, server2, areaA, client3, client4)
+		b = c.borrowsBearer(server1, server2, c.areaA, client1, client2)
+		c.borrowsBearer(server3, server2, c.areaA, client3, client4)
 	})
 	return b
 }

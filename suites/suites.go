@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -15,8 +16,10 @@ import (
 	"github.com/onsi/ginkgo/v2/formatter"
 
 	"github.com/mbmslab/mbmslab/internal/fault"
+	"github.com/mbmslab/mbmslab/internal/known"
 	"github.com/mbmslab/mbmslab/internal/lab"
 	"github.com/mbmslab/mbmslab/internal/spec"
+	"github.com/mbmslab/mbmslab/internal/target"
 	"github.com/mbmslab/mbmslab/reports"
 )
 
@@ -27,6 +30,8 @@ var catalog = spec.Catalog{
 	{Name: "shared-call", Clause: "TS 23.280 10.7.3.9.2.2", Define: sharedCall},
 	{Name: "controlling-role", Clause: "TS 23.280 10.x.3.y.2", Note: "follows an earlier draft of TS 23.280 10.7.3.9, not the published text", Define: controllingRole},
 	{Name: "mbsfn-continuity", Clause: "TS 23.280 10.7.3.7.2", Define: mbsfnContinuity},
+	{Name: "client-entry", Clause: "TS 24.379", Define: clientEntry},
+	{Name: "mb2", Clause: "TS 29.468", Define: mb2},
 }
 
 // List returns the steps and variants that any pattern matches; with no
@@ -40,48 +45,91 @@ type Options struct {
 	Dir      string   // where captures go; with none, they are not written
 	Strict   bool     // a warning fails its step
 	Fault    string   // the name of a fault to seed
+	// Target is the path of a target file. With none, the built-in roles are judged.
+	Target string
+	// KnownFailures is the path of a list of the steps that may fail.
+	KnownFailures string
 	// Progress, if set, is called with each result as it is known.
 	Progress func(reports.Step)
 }
 
 // Validate says whether Run would refuse the options.
 func (o Options) Validate() error {
-	_, err := o.resolve()
+	_, _, err := o.resolve()
 	return err
 }
 
-func (o Options) resolve() (spec.Options, error) {
-	options := spec.Options{Dir: o.Dir, Strict: o.Strict, Done: o.Progress}
-	if o.Fault != "" {
+func (o Options) resolve() (options spec.Options, failures known.List, err error) {
+	options = spec.Options{Dir: o.Dir, Strict: o.Strict, Done: o.Progress}
+	if o.Fault != "" && o.Target != "" {
+		return options, nil, errors.New("a fault is seeded in the built-in roles, so it does not go with a target")
+	} else if o.Fault != "" {
 		f, err := fault.Named(o.Fault)
 		if err != nil {
-			return options, err
+			return options, nil, err
 		}
 		if options.Prepare = f.Seed; len(o.Patterns) == 0 {
 			o.Patterns = []string{f.Step}
 		}
+	} else if o.Target != "" {
+		t, err := target.Read(o.Target)
+		if err != nil {
+			return options, nil, err
+		}
+		options.Product = lab.NewProduct(t)
 	}
-	var err error
+	if o.KnownFailures != "" {
+		if failures, err = known.Read(o.KnownFailures); err != nil {
+			return options, nil, err
+		}
+		options.Known = failures.Reason
+	}
 	options.Checks, err = catalog.Select(o.Patterns...)
-	return options, err
+	return options, failures, err
 }
 
-// Run runs the specs against the built-in roles. Ginkgo runs one suite in a
-// process, so a program can call Run or Selftest once, and not from a Ginkgo suite.
+// Run runs the specs. Ginkgo runs one suite in a process, so a program can call
+// Run or Selftest once. A Ginkgo suite calls Describe in their place.
 func Run(ctx context.Context, o Options) (*reports.Report, error) {
-	options, err := o.resolve()
+	options, failures, err := o.resolve()
 	if err != nil {
 		return nil, err
 	}
-	report := lab.NewReport("run")
-	report.Strict, report.SeededFault = o.Strict, o.Fault
-	var pass *spec.Pass
-	if err := runSpecs(func() { pass = catalog.Describe(ctx, options) }); err != nil {
+	var report func() *reports.Report
+	if err := runSpecs(func() { report = o.describe(ctx, options, failures) }); err != nil {
 		return nil, err
 	}
-	report.Steps = pass.Results
-	conclude(ctx, report, pass)
-	return report, nil
+	return report(), nil
+}
+
+// Describe adds the specs to the caller's Ginkgo suite: an It for each check
+// that applies. Call report after they have run, in the same process.
+func Describe(ctx context.Context, o Options) (report func() *reports.Report, err error) {
+	options, failures, err := o.resolve()
+	if err != nil {
+		return nil, err
+	}
+	return o.describe(ctx, options, failures), nil
+}
+
+func (o Options) describe(ctx context.Context, options spec.Options, failures known.List) func() *reports.Report {
+	r := lab.NewReport("run")
+	if r.Strict, r.SeededFault = o.Strict, o.Fault; options.Product != nil {
+		options.Product.Describe(r)
+	}
+	pass := catalog.Describe(ctx, options)
+	return sync.OnceValue(func() *reports.Report {
+		pass.Close()
+		all, _ := List()
+		r.Steps, r.KnownFailures = pass.Results, failures.Review(all, pass.Results)
+		if pass.Unreachable != nil {
+			r.Reason = pass.Unreachable.Error()
+		} else if !slices.ContainsFunc(r.Steps, func(s reports.Step) bool { return s.Verdict != reports.NotApplicable }) {
+			r.Reason = "none of the selected steps applies to the target"
+		}
+		conclude(ctx, r, pass)
+		return r
+	})
 }
 
 // selftestWait is short because some faults are caught by waiting in vain.

@@ -1,20 +1,14 @@
 package suites
 
 import (
-	"context"
-	"slices"
-	"strings"
 	"testing"
 
 	"github.com/onsi/ginkgo/v2"
 	"go.uber.org/goleak"
 
-	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/fault"
-	"github.com/mbmslab/mbmslab/internal/lab"
 	"github.com/mbmslab/mbmslab/internal/netns"
 	"github.com/mbmslab/mbmslab/internal/spec"
-	reference "github.com/mbmslab/mbmslab/reference/server"
 	"github.com/mbmslab/mbmslab/reports"
 )
 
@@ -23,32 +17,15 @@ func TestMain(m *testing.M) {
 	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/onsi/ginkgo/v2/internal/interrupt_handler.(*InterruptHandler).registerForInterrupts.func2"))
 }
 
-// outsideTheLab runs the server where the lab knows nothing of it but its address.
-func outsideTheLab(ctx context.Context, l *lab.Lab) (lab.Attachment, error) {
-	s, err := reference.Start(ctx, l.ServerConfig(0))
-	if err != nil {
-		return lab.Attachment{}, err
-	}
-	return lab.Attachment{Addr: s.Addr(), Close: s.Close}, nil
-}
-
 // TestSpecs is strict, since the built-in roles have no excuse for a warning.
 func TestSpecs(t *testing.T) {
 	all, err := List()
 	if err != nil {
 		t.Fatal(err)
 	}
-	ofServer := slices.DeleteFunc(slices.Clone(all), func(c reports.Check) bool {
-		return !strings.HasPrefix(c.ID, "mcptt-connect/") || c.Judges != string(server1)
-	})
 	var passes []*spec.Pass
 	ginkgo.Describe("built in", func() {
 		passes = append(passes, catalog.Describe(t.Context(), spec.Options{Checks: all, Strict: true}))
-	})
-	ginkgo.Describe("with an external server", func() {
-		passes = append(passes, catalog.Describe(t.Context(), spec.Options{Checks: ofServer, Strict: true, Replan: func(p *lab.Plan) {
-			p.External = map[edge.Role]lab.External{server1: outsideTheLab}
-		}}))
 	})
 	ginkgo.RunSpecs(t, "mbmslab")
 	for _, p := range passes {
@@ -79,7 +56,8 @@ func TestEveryCheckHasAFault(t *testing.T) {
 func TestPatterns(t *testing.T) {
 	for pattern, want := range map[string]int{
 		"mcptt-connect": 17, "mcptt-*": 17, "mcptt-connect/*": 17, "mcptt-connect/?": 6, "mcptt-connect/[1-3]": 3, "mcptt-connect/5": 1, "mcptt*map": 3,
-		"mcvideo-connect": 20, "shared-bearer": 22, "shared-call": 19, "controlling-role": 25, "mbsfn-continuity": 18, "*/[0-9]*": 70, "*/[a-z]*": 51,
+		"mcvideo-connect": 20, "shared-bearer": 22, "shared-call": 19, "controlling-role": 25, "mbsfn-continuity": 18, "*/[0-9]*": 70, "*-*/[a-z]*": 51 + 6,
+		"client-entry": 6, "mb2": 21,
 		"mcptt": 0, "mcptt-connect/7": 0, "": 0, "[": 0,
 	} {
 		if got, err := List(pattern); len(got) != want || (err != nil) != (want == 0) {

@@ -45,6 +45,7 @@ Exit codes: 0 all passed, 1 something failed, 2 bad input, 3 no verdict.`,
 		SilenceErrors: true,
 	}
 	root.AddCommand(listCommand(), runCommand(), selftestCommand(), loadCommand())
+	root.AddCommand(initCommand(), serveCommand())
 	root.SetArgs(args)
 	command, err := root.ExecuteC()
 	if err == nil {
@@ -63,11 +64,21 @@ Exit codes: 0 all passed, 1 something failed, 2 bad input, 3 no verdict.`,
 
 // inLab runs a job in a private network namespace, if one can be had, and
 // turns its report into files, a summary and an exit code.
-func inLab(dir string, job func(context.Context, reports.Terminal) (*reports.Report, error)) error {
+func inLab(dir string, job labJob) error {
 	if err := checkOutput(dir); err != nil {
 		return err
 	}
 	netns.Enter()
+	return inThisNetwork(dir, job)
+}
+
+type labJob = func(context.Context, reports.Terminal) (*reports.Report, error)
+
+// inThisNetwork is inLab for a job that must reach a target.
+func inThisNetwork(dir string, job labJob) error {
+	if err := checkOutput(dir); err != nil {
+		return err
+	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
 	signal.Ignore(syscall.SIGPIPE) // `| head` must not cost the report

@@ -47,23 +47,33 @@ func runCommand() *cobra.Command {
 	var options suites.Options
 	command := &cobra.Command{
 		Use:   "run [PATTERN...]",
-		Short: "Run the conformance suites against the built-in server, clients and BM-SC",
-		Long:  "Run the conformance suites against the built-in server, clients and BM-SC.\n\n" + patternHelp,
+		Short: "Run the conformance suites against a product, or against the built-in roles",
+		Long:  "Run the conformance suites against a product, or against the built-in roles.\n\n" + patternHelp,
 		Example: `  mbmslab run
   mbmslab run mcptt-connect/5 --out /tmp/evidence
-  mbmslab run --fault map-wrong-tmgi`,
-		RunE: func(_ *cobra.Command, patterns []string) error {
+  mbmslab run --fault map-wrong-tmgi
+  mbmslab run --target mine.yaml --known-failures known.yaml`,
+		RunE: func(command *cobra.Command, patterns []string) error {
 			options.Patterns = patterns
+			if err := refuseEmpty(command, "target", "known-failures"); err != nil {
+				return err
+			}
 			if err := options.Validate(); err != nil {
 				return err
 			}
-			return inLab(options.Dir, func(ctx context.Context, terminal reports.Terminal) (*reports.Report, error) {
+			within := inLab
+			if options.Target != "" {
+				within = inThisNetwork
+			}
+			return within(options.Dir, func(ctx context.Context, terminal reports.Terminal) (*reports.Report, error) {
 				options.Progress = terminal.Step
 				return suites.Run(ctx, options)
 			})
 		},
 	}
 	addOutFlag(command, &options.Dir)
+	command.Flags().StringVar(&options.Target, "target", "", "judge the product that `FILE` describes; init prints one")
+	command.Flags().StringVar(&options.KnownFailures, "known-failures", "", "let the steps that `FILE` lists fail")
 	command.Flags().BoolVar(&options.Strict, "strict", false, "fail a step on a warning too")
 	command.Flags().StringVar(&options.Fault, "fault", "", "seed the fault `NAME`, to see what a failure looks like")
 	return command

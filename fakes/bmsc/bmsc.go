@@ -41,7 +41,9 @@ type Config struct {
 	Radio                   air.Network   // a *radio.Network
 	TMGILifetime            time.Duration // zero is an hour
 	MaxTMGIs                int           // for each server, at most 1000; zero is that
-	Host                    *edge.Host    // set by the lab; nil is 127.0.0.1
+	// FirstTMGI, with a ServiceID and a PLMN, is the first that it allocates. Zero is 1 in the test network 001-01.
+	FirstTMGI mbms.TMGI
+	Host      *edge.Host // set by the lab; nil is 127.0.0.1
 }
 
 // BMSC is a running BM-SC.
@@ -59,7 +61,7 @@ type BMSC struct {
 	routes map[string]*diameter.Peer // by Origin-Host: where each server last spoke
 }
 
-// Start opens a BM-SC in the test network 001-01.
+// Start opens a BM-SC.
 func Start(config Config) (*BMSC, error) {
 	switch {
 	case config.OriginHost == "" || config.OriginRealm == "" || config.Radio == nil:
@@ -87,7 +89,8 @@ func Start(config Config) (*BMSC, error) {
 
 func newLedger(config Config, open func(mbms.TMGI, []mbms.ServiceArea) (userPlane, error)) ledger {
 	l := ledger{
-		plmn: mbms.TestPLMN, lifetime: cmp.Or(config.TMGILifetime, time.Hour), maxTMGIs: cmp.Or(config.MaxTMGIs, tmgiCeiling), open: open,
+		plmn: cmp.Or(config.FirstTMGI.PLMN, mbms.TestPLMN), lastID: max(config.FirstTMGI.ServiceID, 1) - 1,
+		lifetime: cmp.Or(config.TMGILifetime, time.Hour), maxTMGIs: cmp.Or(config.MaxTMGIs, tmgiCeiling), open: open,
 		free: map[mbms.ServiceArea]int64{}, leases: map[mbms.TMGI]*lease{},
 	}
 	for _, area := range config.Areas {

@@ -20,7 +20,9 @@ type ModemConfig struct {
 	// Meter, if set, gets all RTP on the bearers that the modem listens to, in
 	// place of its clients: a batch at a time, valid until it returns.
 	Meter func(packets [][]byte)
-	Host  *edge.Host // set by the lab; nil is 127.0.0.1
+	// Repeat, if set, gets each IP packet of every bearer in reach, for a client in another process.
+	Repeat func(bearer mbms.TMGI, packet []byte)
+	Host   *edge.Host // set by the lab; nil is 127.0.0.1
 }
 
 // Modem receives bearers in one cell, for one client or for many.
@@ -28,6 +30,7 @@ type Modem struct {
 	network *Network
 	host    *edge.Host
 	meter   func([][]byte)
+	repeat  func(mbms.TMGI, []byte)
 	socket  *edge.Socket // for unicast copies
 	closing sync.WaitGroup
 
@@ -49,7 +52,7 @@ type tuning struct {
 // Attach switches a modem on.
 func (n *Network) Attach(config ModemConfig) (*Modem, error) {
 	m := &Modem{
-		network: n, host: config.Host, meter: config.Meter, cell: config.Cell,
+		network: n, host: config.Host, meter: config.Meter, repeat: config.Repeat, cell: config.Cell,
 		changed: make(chan struct{}), services: map[mbms.TMGI]service{}, tuned: map[uint32]*tuning{}, poor: map[uint32]Reception{},
 	}
 	if m.host == nil {
@@ -65,6 +68,10 @@ func (n *Network) Attach(config ModemConfig) (*Modem, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.modems = append(n.modems, m)
+	if m.repeat != nil {
+		m.retune()
+		n.route()
+	}
 	return m, nil
 }
 
@@ -90,6 +97,18 @@ func (m *Modem) Hears(tmgi mbms.TMGI) bool {
 	m.network.mu.RLock()
 	defer m.network.mu.RUnlock()
 	return slices.ContainsFunc(m.network.broadcasts, func(b *broadcast) bool { return b.tmgi.Matches(tmgi) && b.covers(m.cell) })
+}
+
+// OnAir returns the TMGIs that the cell broadcasts.
+func (m *Modem) OnAir() (tmgis []mbms.TMGI) {
+	m.network.mu.RLock()
+	defer m.network.mu.RUnlock()
+	for _, b := range m.network.broadcasts {
+		if b.covers(m.cell) {
+			tmgis = append(tmgis, b.tmgi)
+		}
+	}
+	return tmgis
 }
 
 // Changed is closed at the next change of the cell, or of what is on the air.
@@ -139,7 +158,7 @@ func (m *Modem) retune() {
 	old := m.tuned
 	m.tuned = map[uint32]*tuning{}
 	for _, b := range m.network.broadcasts {
-		if m.services[b.tmgi] == nil || !b.covers(m.cell) {
+		if m.services[b.tmgi] == nil && m.repeat == nil || !b.covers(m.cell) {
 			continue
 		}
 		if m.tuned[b.tunnel] = old[b.tunnel]; old[b.tunnel] == nil {
@@ -185,7 +204,7 @@ func (m *Modem) receiver() func(udp.Batch) {
 			case m.meter != nil && !mediactl.IsRTCP(inner.Payload):
 				media = append(media, inner.Payload)
 			case mb2u.Verify(packet) == nil:
-				m.deliver(edge.Message{Src: from, Bytes: datagram, Bearer: current.tmgi}, inner)
+				m.deliver(edge.Message{Src: from, Bytes: datagram, Bearer: current.tmgi}, packet, inner)
 			}
 		}
 		if len(media) > 0 {
@@ -200,7 +219,7 @@ func (m *Modem) tuning(tunnel uint32) *tuning {
 	return m.tuned[tunnel]
 }
 
-func (m *Modem) deliver(heard edge.Message, inner mb2u.Packet) {
+func (m *Modem) deliver(heard edge.Message, packet []byte, inner mb2u.Packet) {
 	m.network.mu.RLock()
 	handlers := m.services[heard.Bearer][inner.Dst]
 	reception := m.poor[heard.Bearer.ServiceID]
@@ -208,8 +227,11 @@ func (m *Modem) deliver(heard edge.Message, inner mb2u.Packet) {
 	if reception.loses(inner.Payload) {
 		return
 	}
-	if len(handlers) > 0 {
+	if len(handlers) > 0 || m.repeat != nil {
 		m.host.Heard(heard)
+	}
+	if m.repeat != nil {
+		m.repeat(heard.Bearer, packet)
 	}
 	for _, handle := range handlers {
 		(*handle)(inner.Payload)
@@ -221,7 +243,7 @@ func (m *Modem) Close() {
 	n := m.network
 	n.mu.Lock()
 	n.modems = slices.DeleteFunc(n.modems, func(other *Modem) bool { return other == m })
-	clear(m.services)
+	m.cell.Areas = nil // out of reach of all
 	m.retune()
 	n.route()
 	n.mu.Unlock()

@@ -29,8 +29,10 @@ var ErrClosed = errors.New("the Diameter connection is closed")
 
 // Config describes this end of a connection.
 type Config struct {
-	Local    mb2c.Node
-	Watchdog time.Duration // zero is 30 s
+	Local mb2c.Node
+	// Destination is where requests go that name none. With no realm, it is the peer's.
+	Destination mb2c.Node
+	Watchdog    time.Duration // zero is 30 s
 	// Handle answers a well-formed MB2-C request, or returns nil for one that
 	// this end does not serve. Requests are handled in turn, so it must not wait for the peer.
 	Handle func(*Peer, *mb2c.Message) *mb2c.Message
@@ -113,6 +115,7 @@ func (p *Peer) Request(ctx context.Context, m *mb2c.Message) (*mb2c.Message, err
 	if m.Command.IsMB2() {
 		m.Proxiable, m.Application = true, mb2c.ApplicationID
 		m.SessionID = fmt.Sprintf("%s;%d;%d", p.config.Local.Host, uint32(p.started.Unix()), id)
+		m.Destination = cmp.Or(m.Destination, p.config.Destination)
 		m.Destination.Realm = cmp.Or(m.Destination.Realm, p.Remote().Realm)
 	}
 	answered := make(chan answer, 1)

@@ -52,6 +52,7 @@ type Message struct {
 // Observer sees what passes a role's edge. It must copy bytes that it keeps.
 type Observer interface {
 	Opened(Role, Endpoint)
+	Closed(Role, Endpoint)
 	// Sent is called before the kernel has the message, so that it is seen before any reply.
 	Sent(Role, Message)
 	Received(Role, Message)
@@ -68,12 +69,15 @@ type Host struct {
 	Addr netip.Addr
 	// StandardPorts is for a host that has its address to itself. Otherwise the kernel picks.
 	StandardPorts bool
-	Offload       bool
+	// Ports, if it has an interface, is where the role listens for it, so that an outside party can know.
+	Ports   map[Interface]uint16
+	Offload bool
 	// UnderLoad gives media sockets large batches, and keeps their packets from the Observer.
 	UnderLoad bool
 	Observer  Observer // may be nil
 
 	filters atomic.Pointer[[]Filter]
+	gate    atomic.Pointer[Gate]
 	mu      sync.Mutex
 	sockets []*Socket
 	streams []*Stream
@@ -113,6 +117,35 @@ func (h *Host) filtered(m Message) bool {
 		h.Emit(m)
 	}
 	return true
+}
+
+// Gate can keep back a message that has arrived, and call deliver with its bytes later.
+type Gate func(m Message, deliver func([]byte))
+
+// AddGate puts g between the host's SIP sockets and its role, behind the gates that it has.
+func (h *Host) AddGate(g Gate) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	before := h.gate.Load()
+	if before == nil {
+		h.gate.Store(&g)
+		return
+	}
+	h.gate.Store(new(Gate(func(m Message, deliver func([]byte)) {
+		(*before)(m, func(b []byte) {
+			m.Bytes = b
+			g(m, deliver)
+		})
+	})))
+}
+
+// Admit passes a message that has arrived through the gates.
+func (h *Host) Admit(m Message, deliver func([]byte)) {
+	if gate := h.gate.Load(); gate != nil {
+		(*gate)(m, deliver)
+	} else {
+		deliver(m.Bytes)
+	}
 }
 
 // Emit sends a message past the filters. If its socket is gone, it is lost.
@@ -166,8 +199,16 @@ func (h *Host) opened(e Endpoint) {
 	}
 }
 
-func (h *Host) local(standardPort uint16) netip.AddrPort {
-	if !h.StandardPorts {
+func (h *Host) closed(e Endpoint) {
+	if h.Observer != nil {
+		h.Observer.Closed(h.Role, e)
+	}
+}
+
+func (h *Host) local(iface Interface, standardPort uint16) netip.AddrPort {
+	if port := h.Ports[iface]; port != 0 && standardPort != 0 {
+		standardPort = port
+	} else if !h.StandardPorts {
 		standardPort = 0
 	}
 	return netip.AddrPortFrom(h.Addr, standardPort)

@@ -20,7 +20,7 @@ type Socket struct {
 
 // ListenUDP opens a socket, on standardPort if the host uses those. Zero is any port.
 func (h *Host) ListenUDP(iface Interface, standardPort uint16) (*Socket, error) {
-	return h.listenUDP(iface, h.local(standardPort))
+	return h.listenUDP(iface, h.local(iface, standardPort))
 }
 
 // JoinGroup opens a socket that receives one multicast group.
@@ -98,6 +98,7 @@ func (s *Socket) Close() {
 	s.host.mu.Lock()
 	s.host.sockets = slices.DeleteFunc(s.host.sockets, func(other *Socket) bool { return other == s })
 	s.host.mu.Unlock()
+	s.host.closed(Endpoint{Addr: s.Addr()})
 	s.conn.Close()
 	s.serving.Wait()
 }

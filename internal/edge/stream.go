@@ -29,16 +29,20 @@ type Stream struct {
 	local, remote netip.AddrPort
 	scanner       *bufio.Scanner
 	writing       sync.Mutex
+	dialed        bool // so the local port is its own
+	closing       sync.Once
 }
 
 // Dial connects to a peer. split finds the messages in what it sends.
 func (h *Host) Dial(ctx context.Context, iface Interface, to netip.AddrPort, split bufio.SplitFunc) (*Stream, error) {
-	dialer := net.Dialer{LocalAddr: net.TCPAddrFromAddrPort(h.local(0))}
+	dialer := net.Dialer{LocalAddr: net.TCPAddrFromAddrPort(h.local(iface, 0))}
 	conn, err := dialer.DialContext(ctx, "tcp", to.String())
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", iface, err)
 	}
-	return h.newStream(iface, conn, split), nil
+	s := h.newStream(iface, conn, split)
+	s.dialed = true
+	return s, nil
 }
 
 func addrPort(a net.Addr) netip.AddrPort {
@@ -117,6 +121,9 @@ func (s *Stream) Close() {
 	s.host.mu.Lock()
 	s.host.streams = slices.DeleteFunc(s.host.streams, func(other *Stream) bool { return other == s })
 	s.host.mu.Unlock()
+	if s.dialed {
+		s.closing.Do(func() { s.host.closed(Endpoint{s.local, true}) })
+	}
 	s.conn.Close()
 }
 
@@ -129,7 +136,7 @@ type Listener struct {
 // ListenTCP listens on the host's address, on standardPort if the host uses
 // those, and calls accept with each connection. accept must not block.
 func (h *Host) ListenTCP(iface Interface, standardPort uint16, split bufio.SplitFunc, accept func(*Stream)) (*Listener, error) {
-	return h.ListenTCPAt(iface, h.local(standardPort), split, accept)
+	return h.ListenTCPAt(iface, h.local(iface, standardPort), split, accept)
 }
 
 // ListenTCPAt is ListenTCP on a given address.

@@ -4,23 +4,34 @@ import (
 	"cmp"
 	"context"
 	"math"
-	"net/netip"
 	"slices"
 
 	"github.com/mbmslab/mbmslab/fakes/bmsc"
 	"github.com/mbmslab/mbmslab/fakes/location"
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/mc"
+	"github.com/mbmslab/mbmslab/internal/target"
+	"github.com/mbmslab/mbmslab/internal/wire/mb2c"
 	"github.com/mbmslab/mbmslab/reference/client"
 	"github.com/mbmslab/mbmslab/reference/server"
 )
 
-const realm = "mc.example"
+// node returns a role's Diameter identity.
+func (l *Lab) node(role edge.Role) mb2c.Node {
+	realm := "mc.example"
+	if l.Plan.Product != nil {
+		realm = l.Plan.Product.Lab.Realm
+	}
+	return mb2c.Node{Host: string(role) + "." + realm, Realm: realm}
+}
 
 func (l *Lab) startBMSC() error {
-	config := bmsc.Config{OriginHost: string(BMSC) + "." + realm, OriginRealm: realm, Radio: l.radio, Host: l.Host(BMSC)}
+	node := l.node(BMSC)
+	config := bmsc.Config{
+		OriginHost: node.Host, OriginRealm: node.Realm, FirstTMGI: l.Plan.Network().FirstTMGI, TMGILifetime: l.Plan.TMGILifetime(), Radio: l.radio, Host: l.Host(BMSC),
+	}
 	for _, area := range l.Plan.Areas {
-		config.Areas = append(config.Areas, bmsc.Area{ID: uint16(area), Capacity: math.MaxUint32})
+		config.Areas = append(config.Areas, bmsc.Area{ID: uint16(area), Capacity: cmp.Or(l.Plan.Capacity(), math.MaxUint32)})
 	}
 	b, err := bmsc.Start(config)
 	if err != nil {
@@ -39,34 +50,39 @@ func (l *Lab) startLocation() error {
 	return nil
 }
 
-// ServerConfig returns what the plan's server with this index must be provisioned with, but for its peers.
-func (l *Lab) ServerConfig(index int) server.Config {
+// serverConfig returns what the plan's server with this index must be provisioned with, but for its peers.
+func (l *Lab) serverConfig(index int) server.Config {
 	s := l.Plan.Servers[index]
-	config := server.Config{Service: s.Service, PSI: PSI(s.Role), Timers: l.Plan.Timers, MBMS: s.MBMS, Video: s.Video}
+	config := server.Config{Service: s.Service, PSI: l.Plan.PSI(s.Role), Timers: l.Plan.Timers, MBMS: s.MBMS, Video: s.Video}
 	m := &config.MBMS
-	m.OriginHost, m.OriginRealm, m.LocationServer = string(s.Role)+"."+realm, realm, l.locationHTTP
-	m.Addresses = netip.PrefixFrom(netip.AddrFrom4([4]byte{239, byte(index + 1)}), 16)
+	node := l.node(s.Role)
+	m.OriginHost, m.OriginRealm, m.LocationServer, m.Addresses = node.Host, node.Realm, l.locationHTTP, l.Plan.MulticastAddresses(index)
 	if !s.NoBMSC {
 		m.BMSC = l.addrs[BMSC]
 	}
 	served := map[edge.Role]bool{}
 	for _, c := range l.Plan.Clients {
 		if served[c.Role] = l.Plan.serverOf(c).Role == s.Role; served[c.Role] {
-			config.Users = append(config.Users, mc.User{ID: UserID(c.Role), PublicIdentity: PublicIdentity(c.Role), MaxPriority: c.MaxPriority})
+			u := l.Plan.User(c.Role)
+			profile := mc.User{ID: u.ID, PublicIdentity: u.PublicIdentity, MaxPriority: c.MaxPriority}
+			if c.Role == l.Plan.External {
+				profile.Credentials = u.Credentials
+			}
+			config.Users = append(config.Users, profile)
 		}
 	}
 	for _, g := range l.Plan.Groups {
 		group := mc.Group{ID: g.ID, Type: g.Type, PreemptivePriority: g.PreemptivePriority, EndsWithCaller: g.EndsWithCaller, ControllerArranges: g.ControllerArranges}
 		if controller := cmp.Or(g.Controller, l.Plan.Servers[0].Role); controller != s.Role {
-			group.Controller = PSI(controller)
+			group.Controller = l.Plan.PSI(controller)
 		} else if g.ReportTo != "" {
-			group.ReportTo = PSI(g.ReportTo)
+			group.ReportTo = l.Plan.PSI(g.ReportTo)
 		}
 		for _, member := range g.Members {
 			if served[member] {
-				group.Members = append(group.Members, UserID(member))
+				group.Members = append(group.Members, l.Plan.User(member).ID)
 			} else if group.Controller == "" {
-				group.RemoteMembers = append(group.RemoteMembers, UserID(member))
+				group.RemoteMembers = append(group.RemoteMembers, l.Plan.User(member).ID)
 			}
 		}
 		config.Groups = append(config.Groups, group)
@@ -75,7 +91,7 @@ func (l *Lab) ServerConfig(index int) server.Config {
 }
 
 func (l *Lab) startServer(ctx context.Context, index int) error {
-	role, config := l.Plan.Servers[index].Role, l.ServerConfig(index)
+	role, config := l.Plan.Servers[index].Role, l.serverConfig(index)
 	config.Host = l.Host(role)
 	s, err := server.Start(ctx, config)
 	if err != nil {
@@ -85,28 +101,47 @@ func (l *Lab) startServer(ctx context.Context, index int) error {
 	return nil
 }
 
-// introduce makes peers of the servers, whose addresses are known only once all have started.
-func (l *Lab) introduce() error {
-	var roles []edge.Role
-	for _, s := range l.Plan.Servers {
-		roles = append(roles, s.Role)
+func (l *Lab) peersOf(role edge.Role) (peers []server.Peer) {
+	plan := l.Plan.Server(role)
+	for _, other := range l.Plan.peers() {
+		if other != role {
+			peers = append(peers, server.Peer{
+				PSI: l.Plan.PSI(other), Addr: l.addrs[other], TCP: l.overTCP(role) || l.overTCP(other),
+				ControlsBearers: slices.Contains(plan.Controllers, other), Authorized: slices.Contains(plan.Authorized, other),
+			})
+		}
 	}
-	if l.Plan.Probe {
-		roles = append(roles, Probe)
-	}
-	for role, s := range l.servers {
-		plan := l.Plan.Server(role)
-		for _, other := range roles {
-			if other == role {
-				continue
-			}
-			peer := server.Peer{PSI: PSI(other), Addr: l.addrs[other], ControlsBearers: slices.Contains(plan.Controllers, other), Authorized: slices.Contains(plan.Authorized, other)}
-			if err := s.AddPeer(peer); err != nil {
-				return err
-			}
+	return peers
+}
+
+// overTCP reports whether a server takes no UDP.
+func (l *Lab) overTCP(role edge.Role) bool {
+	return role == l.Plan.External && l.Plan.Product.Transport == target.TCP
+}
+
+func (l *Lab) introducePeers(role edge.Role) error {
+	for _, peer := range l.peersOf(role) {
+		if err := l.servers[role].AddPeer(peer); err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+func (l *Lab) clientConfig(c Client) client.Config {
+	home, u := l.Plan.serverOf(c), l.Plan.User(c.Role)
+	config := client.Config{
+		Service: home.Service, User: u.ID, PublicIdentity: u.PublicIdentity, Credentials: u.Credentials, AccessToken: u.AccessToken,
+		PSI: l.Plan.PSI(home.Role), Server: l.addrs[home.Role], TCP: c.TCP, Queueing: c.Queueing, MaxPriority: c.MaxPriority,
+		Timers: l.Plan.Timers, Readings: home.Video.Readings, Media: c.Media,
+	}
+	if l.Plan.Location {
+		config.LocationPSI, config.LocationServer = PSI(Location), l.addrs[Location]
+	}
+	if home.Role == l.Plan.External && l.Plan.Product.Proxy.IsValid() {
+		config.Server, config.OutboundProxy = l.Plan.Product.Proxy, true
+	}
+	return config
 }
 
 func (l *Lab) startClient(c Client) (err error) {
@@ -118,16 +153,12 @@ func (l *Lab) startClient(c Client) (err error) {
 	if c.Indicate == nil {
 		c.Indicate = func(i mc.Indication) { l.indicate(c.Role, i) }
 	}
-	home := l.Plan.serverOf(c)
-	started, err := client.Start(client.Config{
-		Service: home.Service, User: UserID(c.Role), PublicIdentity: PublicIdentity(c.Role), PSI: PSI(home.Role), Server: l.addrs[home.Role],
-		TCP: c.TCP, Queueing: c.Queueing, MaxPriority: c.MaxPriority, Timers: l.Plan.Timers, Readings: home.Video.Readings,
-		LocationPSI: PSI(Location), LocationServer: l.addrs[Location],
-		Modem: c.Modem, Media: c.Media, Indicate: c.Indicate, Host: l.Host(c.Role),
-	})
+	config := l.clientConfig(c)
+	config.Modem, config.Indicate, config.Host = c.Modem, c.Indicate, l.Host(c.Role)
+	started, err := client.Start(config)
 	if err != nil {
 		return err
 	}
-	l.clients[c.Role], l.closers = started, append(l.closers, started.Close)
+	l.clients[c.Role], l.ownClients, l.closers = started, append(l.ownClients, started), append(l.closers, started.Close)
 	return nil
 }

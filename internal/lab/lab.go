@@ -15,7 +15,9 @@ import (
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/netns"
 	"github.com/mbmslab/mbmslab/internal/sipua"
+	"github.com/mbmslab/mbmslab/internal/target"
 	"github.com/mbmslab/mbmslab/internal/trace"
+	"github.com/mbmslab/mbmslab/reference/client"
 	"github.com/mbmslab/mbmslab/reference/server"
 )
 
@@ -37,6 +39,8 @@ type Lab struct {
 
 	locationHTTP netip.AddrPort
 	probe        *sipua.Agent
+	ownClients   []*client.Client
+	remote       *remote
 	shown        map[edge.Role]func(mc.Indication) []mc.Indication
 }
 
@@ -47,15 +51,26 @@ type Modem = *radio.Modem
 var labs atomic.Uint32
 
 // New returns a lab with nothing running. Inside a private network namespace,
-// and with no external role, each role gets a 127.x address, standard ports and
-// real multicast. Otherwise all share 127.0.0.1 and bearers are unicast copies.
+// and with no product, each role gets a 127.x address, standard ports and real
+// multicast. Otherwise all share one address and bearers are unicast copies.
 func New(plan Plan) *Lab {
-	multicast := netns.Private() == nil && len(plan.External) == 0
-	return &Lab{
+	multicast := netns.Private() == nil && plan.Product == nil
+	l := &Lab{
 		Trace: trace.New(), Plan: plan, number: (labs.Add(1)-1)%254 + 1, multicast: multicast, radio: radio.New(radio.Config{Multicast: multicast}),
 		hosts: map[edge.Role]*edge.Host{}, addrs: map[edge.Role]netip.AddrPort{}, clients: map[edge.Role]Controls{}, modems: map[edge.Role]Modem{},
 		servers: map[edge.Role]*server.Server{}, shown: map[edge.Role]func(mc.Indication) []mc.Indication{},
 	}
+	if plan.Product == nil {
+		return l
+	}
+	l.Trace.External(plan.External)
+	for _, role := range append(plan.peers(), BMSC) {
+		l.addrs[role] = plan.fixedAddress(role)
+	}
+	if plan.Location {
+		l.addrs[Location], l.locationHTTP = plan.fixedAddress(Location), plan.Product.Lab.At(target.LocationHTTPPort)
+	}
+	return l
 }
 
 // Host returns a role's attachment to the network, and makes it on first use.
@@ -67,70 +82,65 @@ func (l *Lab) Host(role edge.Role) *edge.Host {
 			var addr [4]byte
 			binary.BigEndian.PutUint32(addr[:], 127<<24|l.number<<16|uint32(len(l.hosts)+1))
 			host.Addr, host.StandardPorts = netip.AddrFrom4(addr), true
+		} else if l.Plan.Product != nil {
+			host.Addr, host.Ports = l.Plan.Product.Lab.Address, l.Plan.fixedPorts(role)
 		}
 		l.hosts[role] = host
 	}
 	return l.hosts[role]
 }
 
-// Start starts the roles of the plan. Call Close whatever it returns.
+// Start starts the roles of the plan, and then resets the product. Call Close whatever it returns.
 func (l *Lab) Start(ctx context.Context) error {
-	if err := l.start(ctx, BMSC, l.startBMSC); err != nil {
+	product := l.Plan.Product
+	if product != nil {
+		if err := product.stop(ctx); err != nil {
+			return err
+		}
+	}
+	if err := l.startOwnRoles(ctx); err != nil || product == nil {
 		return err
 	}
-	if l.Plan.Location {
-		if err := l.start(ctx, Location, l.startLocation); err != nil {
-			return err
+	if err := l.attach(ctx); err != nil {
+		return err
+	}
+	if product.Kind == target.Server && !product.takesSetup() {
+		l.closers = append(l.closers, func() { deregister(l.ownClients) })
+	}
+	return nil
+}
+
+func (l *Lab) startOwnRoles(ctx context.Context) (err error) {
+	start := func(role edge.Role, wanted bool, begin func() error) {
+		if err == nil && wanted && role != l.Plan.External {
+			if err = begin(); err != nil {
+				err = fmt.Errorf("start %s: %w", role, err)
+			}
 		}
 	}
-	if l.Plan.Probe {
-		if err := l.start(ctx, Probe, l.startProbe); err != nil {
-			return err
-		}
-	}
+	start(BMSC, true, l.startBMSC)
+	start(Location, l.Plan.Location, l.startLocation)
+	start(Probe, l.Plan.Probe, l.startProbe)
 	for i, s := range l.Plan.Servers {
-		if err := l.start(ctx, s.Role, func() error { return l.startServer(ctx, i) }); err != nil {
-			return err
-		}
+		start(s.Role, true, func() error { return l.startServer(ctx, i) })
 	}
-	if err := l.introduce(); err != nil {
-		return err
+	for _, s := range l.Plan.Servers { // whose addresses are known only now
+		start(s.Role, true, func() error { return l.introducePeers(s.Role) })
 	}
 	for _, c := range l.Plan.Clients {
-		if err := l.start(ctx, c.Role, func() error { return l.startClient(c) }); err != nil {
-			return err
-		}
+		start(c.Role, true, func() error { return l.startClient(c) })
 	}
-	return nil
-}
-
-func (l *Lab) start(ctx context.Context, role edge.Role, builtIn func() error) error {
-	begin := builtIn
-	if external := l.Plan.External[role]; external != nil {
-		begin = func() error { return l.attach(ctx, role, external) }
-	}
-	if err := begin(); err != nil {
-		return fmt.Errorf("start %s: %w", role, err)
-	}
-	return nil
-}
-
-func (l *Lab) attach(ctx context.Context, role edge.Role, external External) error {
-	a, err := external(ctx, l)
-	if err != nil {
-		return err
-	}
-	l.Trace.External(role, a.Addr.Addr())
-	l.addrs[role], l.clients[role] = a.Addr, a.Controls
-	if a.Close != nil {
-		l.closers = append(l.closers, a.Close)
-	}
-	return nil
+	return err
 }
 
 // NewModem attaches a modem for role. meter is as in radio.ModemConfig.
 func (l *Lab) NewModem(role edge.Role, cell mbms.Cell, meter func([][]byte)) (Modem, error) {
-	modem, err := l.radio.Attach(radio.ModemConfig{Cell: cell, Meter: meter, Host: l.Host(role)})
+	return l.attachModem(role, radio.ModemConfig{Cell: cell, Meter: meter})
+}
+
+func (l *Lab) attachModem(role edge.Role, config radio.ModemConfig) (Modem, error) {
+	config.Host = l.Host(role)
+	modem, err := l.radio.Attach(config)
 	if err != nil {
 		return nil, err
 	}

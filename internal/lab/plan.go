@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/mbms"
@@ -26,16 +27,25 @@ type Plan struct {
 	Servers []Server
 	Clients []Client
 	Groups  []Group
-	// Areas are the BM-SC's. Each has the capacity for any bearer.
-	Areas  []mbms.ServiceArea
-	Timers mc.Timers
+	Areas   []mbms.ServiceArea // the BM-SC's
+	BMSC    Limits
+	Timers  mc.Timers
 	// Location adds the location management server, and Probe the probe.
 	Location, Probe bool
-	// External lists the roles that the lab does not play.
-	External map[edge.Role]External
+
+	// Against sets these: the role that the lab does not play, and who does.
+	External edge.Role
+	Product  *Product
+	Case     string // tells the product what it is reset for
 
 	UnderLoad bool // as in edge.Host
 	NoOffload bool
+}
+
+// Limits are those of the BM-SC. Zero is none that a case would meet.
+type Limits struct {
+	Capacity     uint32 // of each area, in bit/s
+	TMGILifetime time.Duration
 }
 
 // Server is an MC service server. All servers of a plan are each other's peers.
@@ -69,6 +79,30 @@ func (p *Plan) Server(role edge.Role) Server {
 	return s
 }
 
+// Has reports whether a role takes part.
+func (p *Plan) Has(role edge.Role) bool {
+	return role == BMSC || slices.Contains(p.peers(), role) || slices.ContainsFunc(p.Clients, func(c Client) bool { return c.Role == role })
+}
+
+// peers returns the roles that servers take requests from.
+func (p *Plan) peers() (roles []edge.Role) {
+	for _, s := range p.Servers {
+		roles = append(roles, s.Role)
+	}
+	if p.Probe {
+		roles = append(roles, Probe)
+	}
+	return roles
+}
+
+// MulticastAddresses returns those for the subchannels of the server with an index.
+func (p *Plan) MulticastAddresses(index int) netip.Prefix {
+	if p.Product != nil && p.Product.Lab.Address.Is6() {
+		return netip.PrefixFrom(netip.AddrFrom16([16]byte{0xff, 0x15, 13: byte(index + 1)}), 112)
+	}
+	return netip.PrefixFrom(netip.AddrFrom4([4]byte{239, byte(index + 1)}), 16)
+}
+
 // Client is a user with one client.
 type Client struct {
 	Role        edge.Role
@@ -97,17 +131,6 @@ type Group struct {
 	ReportTo                           edge.Role
 }
 
-// External is called when a role's turn to start has come: the BM-SC, then the
-// servers, then the clients. It says where the role is.
-type External func(context.Context, *Lab) (Attachment, error)
-
-// Attachment is how the lab reaches an external role.
-type Attachment struct {
-	Addr     netip.AddrPort // of SIP, or of MB2-C for the BM-SC
-	Controls Controls       // for a client
-	Close    func()         // may be nil
-}
-
 // Controls is what a user can make a client do.
 type Controls interface {
 	Register(context.Context) error
@@ -124,7 +147,8 @@ type Controls interface {
 	Release(group string) error
 }
 
-// The identities are under .example (RFC 2606). They are names only, never resolved.
+// The identities are under .example (RFC 2606). They are names only, never
+// resolved. A target has others, so a spec asks its Plan.
 
 // UserID returns the MC service ID of a client's user.
 func UserID(client edge.Role) string { return fmt.Sprintf("sip:%s@mc.example", client) }

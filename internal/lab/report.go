@@ -6,6 +6,7 @@ import (
 
 	"github.com/mbmslab/mbmslab/internal/atomicfile"
 	"github.com/mbmslab/mbmslab/internal/netns"
+	"github.com/mbmslab/mbmslab/internal/target"
 	"github.com/mbmslab/mbmslab/reports"
 )
 
@@ -26,4 +27,33 @@ func CapturePath(name string) string { return path.Join("captures", name+".pcapn
 func (l *Lab) SaveCapture(dir, name string) (reports.Capture, error) {
 	c := reports.Capture{Path: CapturePath(name), DecodeAs: l.Trace.DecodeAs()}
 	return c, atomicfile.Write(filepath.Join(dir, filepath.FromSlash(c.Path)), l.Trace.WriteCapture)
+}
+
+// Describe notes in a report what was judged, and how. It leaves out all secrets.
+func (p *Product) Describe(r *reports.Report) {
+	t := &reports.Target{File: p.Path, Product: p.Name, Version: p.Version, Kind: string(p.Kind), Control: "none", Supports: []string{}}
+	if p.Address.IsValid() {
+		t.Address = p.Address.String()
+	}
+	if p.Kind != target.BMSC {
+		t.Transport = string(p.Transport)
+	}
+	for _, role := range p.Plays {
+		t.Plays = append(t.Plays, string(role))
+	}
+	for _, f := range p.Supports {
+		t.Supports = append(t.Supports, string(f))
+	}
+	switch {
+	case p.Control.Prompt:
+		t.Control = "prompt"
+	case p.Control.URL != "":
+		t.Control = "http"
+	case p.Control.Command != nil:
+		t.Control = "command"
+	}
+	t.Waits.Message, t.Waits.Quiet, t.Waits.Packet = p.Waits.Message.Milliseconds(), p.Waits.Quiet.Milliseconds(), p.Waits.Packet.Milliseconds()
+	if r.Target, r.Delivery, r.DeliveryReason = t, reports.Loopback, "a role is external"; p.Lab.Multicast.IsValid() {
+		r.Delivery, r.DeliveryReason = reports.Multicast, ""
+	}
 }

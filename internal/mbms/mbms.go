@@ -20,6 +20,13 @@ type PLMN [3]byte
 // TestPLMN is 001-01, the network reserved for tests.
 var TestPLMN = PLMN{0x00, 0xf1, 0x10}
 
+// NewPLMN takes an MCC of three digits and an MNC of two or three.
+func NewPLMN(mcc, mnc string) PLMN {
+	mnc = (mnc + "f")[:3]
+	b, _ := hex.DecodeString(string([]byte{mcc[1], mcc[0], mnc[2], mcc[2], mnc[1], mnc[0]}))
+	return PLMN(b)
+}
+
 // MCC returns the three digits of the country code.
 func (p PLMN) MCC() string { return fmt.Sprintf("%x%x%x", p[0]&0xf, p[0]>>4, p[1]&0xf) }
 
@@ -63,6 +70,15 @@ func (t TMGI) Bytes() []byte {
 }
 
 func (t TMGI) String() string { return hex.EncodeToString(t.Bytes()) }
+
+// MarshalText gives the hexadecimal form.
+func (t TMGI) MarshalText() ([]byte, error) { return []byte(t.String()), nil }
+
+// UnmarshalText is ParseTMGI.
+func (t *TMGI) UnmarshalText(b []byte) (err error) {
+	*t, err = ParseTMGI(string(b))
+	return err
+}
 
 // Matches reports whether both name one service. A TMGI without a PLMN
 // belongs to the network that it is heard in, so it matches any.

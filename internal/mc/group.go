@@ -6,6 +6,8 @@ type User struct {
 	PublicIdentity string // the IMS identity, used in SIP headers
 	MaxPriority    uint8  // the highest floor priority that the user may ask for
 	ReceiveOnly    bool
+	// Credentials, if it has a Password, are asked for when the user registers.
+	Credentials Credentials
 }
 
 // SessionType is the kind of a group call (TS 24.379 F.1.3).

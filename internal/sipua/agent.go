@@ -17,6 +17,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mbmslab/mbmslab/internal/edge"
+	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
 )
 
@@ -32,6 +33,8 @@ type Agent struct {
 	started  chan struct{}
 	dialing  sync.Mutex
 	running  sync.WaitGroup
+
+	credentials mc.Credentials
 
 	mu      sync.Mutex
 	closed  bool
@@ -99,7 +102,7 @@ func (a *Agent) Do(ctx context.Context, req *sip.Request, to edge.Endpoint) (*si
 	return res, err
 }
 
-func (a *Agent) transact(ctx context.Context, req *sip.Request, to edge.Endpoint) (*sip.Response, *sip.ClientTx, error) {
+func (a *Agent) attempt(ctx context.Context, req *sip.Request, to edge.Endpoint) (*sip.Response, *sip.ClientTx, error) {
 	fail := func(err error) error { return fmt.Errorf("%s to %v: %w", req.Method, to.Addr, err) }
 	tx, err := a.begin(ctx, req, to)
 	if err != nil {
@@ -158,6 +161,11 @@ func (a *Agent) begin(ctx context.Context, req *sip.Request, to edge.Endpoint) (
 
 func (a *Agent) receive(b []byte, from edge.Endpoint) {
 	<-a.started
+	m := edge.Message{Interface: edge.SIP, TCP: from.TCP, Src: from.Addr, Dst: a.Addr(), Bytes: b}
+	a.host.Admit(m, func(b []byte) { a.dispatch(b, from) })
+}
+
+func (a *Agent) dispatch(b []byte, from edge.Endpoint) {
 	// What cannot be parsed is in the trace, but there is no Via to answer it by.
 	msg, err := sip.ParseMessage(b)
 	if msg == nil || msg.Via() == nil || msg.CSeq() == nil || msg.CallID() == nil || msg.From() == nil || msg.To() == nil {

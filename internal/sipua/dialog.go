@@ -136,6 +136,9 @@ func (d *Dialog) NewRequest(method sip.RequestMethod) *sip.Request {
 	return d.request(method, d.seq.Add(1))
 }
 
+// Answered notes the response to one of its requests, whose number a challenge may have raised.
+func (d *Dialog) Answered(res *sip.Response) { d.seq.Store(max(d.seq.Load(), res.CSeq().SeqNo)) }
+
 func (d *Dialog) request(method sip.RequestMethod, seq uint32) *sip.Request {
 	req := sip.NewRequest(method, d.Target)
 	for _, hop := range d.route {

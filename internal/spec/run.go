@@ -1,130 +1,63 @@
 package spec
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
-	"sync/atomic"
 	"time"
 
-	"github.com/onsi/ginkgo/v2"
-
-	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/lab"
 	"github.com/mbmslab/mbmslab/reports"
 )
 
-// Options describe one pass over some checks.
-type Options struct {
-	Checks []reports.Check // from Catalog.Select
-	Label  string          // tells the captures of several passes apart
-	Dir    string          // the output folder; with none, no capture is written
-	Strict bool            // a warning fails its step
-	Waits  Waits           // zero is DefaultWaits
-
-	// Replan may change each case's plan, and Prepare its lab before it starts.
-	Replan  func(*lab.Plan)
-	Prepare func(*lab.Lab)
-	// Done is called with each result, in order, when its case is over.
-	Done func(reports.Step)
-}
-
-// Pass is the state of the specs that one Describe registered.
-type Pass struct {
-	options Options
-	ctx     context.Context
-
-	Results  []reports.Step // one for each of Options.Checks
-	Captures []reports.Capture
-	Err      error // from writing captures
-}
-
-// Describe registers the checks with Ginkgo. Steps that a selected step needs
-// run too, but get no result. Every result is inconclusive until its spec has run.
-func (c Catalog) Describe(ctx context.Context, options Options) *Pass {
-	options.Waits = cmp.Or(options.Waits, DefaultWaits)
-	p := &Pass{options: options, ctx: ctx}
-	for _, check := range options.Checks {
-		p.Results = append(p.Results, reports.Step{
-			Check: check, Verdict: reports.Inconclusive, Reason: reports.Interrupted, Findings: []reports.Finding{}, Frames: []int{}, Evidence: []reports.Evidence{},
-		})
-	}
-	for _, cs := range c.cases() {
-		for len(cs.steps) > 0 && p.result(cs.steps[len(cs.steps)-1].ID) == nil {
-			cs.steps = cs.steps[:len(cs.steps)-1]
-		}
-		if len(cs.steps) > 0 {
-			p.describe(cs)
-		}
-	}
-	return p
-}
-
-func (p *Pass) result(id string) *reports.Step {
-	if i := slices.IndexFunc(p.Results, func(s reports.Step) bool { return s.ID == id }); i >= 0 {
-		return &p.Results[i]
-	}
-	return nil
-}
-
-var described atomic.Int32
-
-func (p *Pass) describe(c *Case) {
-	if p.options.Label != "" {
-		c.name = p.options.Label + "." + c.name
-	}
-	// Ginkgo sorts containers that share a source line by their text, so the number keeps their order.
-	ginkgo.Context(fmt.Sprintf("%04d %s", described.Add(1), c.name), ginkgo.Ordered, func() {
-		ginkgo.AfterAll(func() { p.finish(c) })
-		for i, s := range c.steps {
-			ginkgo.It(fmt.Sprintf("%s (%s): %s", s.ID, s.Judges, s.Title), ginkgo.Label(strings.Split(s.Judges, ",")...), func(ctx ginkgo.SpecContext) { p.run(ctx, c, i) })
-		}
-	})
-}
-
-func (p *Pass) run(specCtx context.Context, c *Case, index int) {
+// runUpTo runs the steps of a case that have not run yet, as far as one with an index.
+func (p *Pass) runUpTo(specCtx context.Context, c *Case, last int) {
 	ctx, cancel := context.WithCancel(specCtx)
 	defer cancel()
 	defer context.AfterFunc(p.ctx, cancel)()
-	if p.ctx.Err() != nil {
-		ginkgo.Fail(reports.Interrupted)
+	for c.ran <= last && p.ctx.Err() == nil {
+		index := c.ran
+		if c.ran++; !p.run(ctx, c, index) {
+			c.ran = len(c.steps)
+		}
 	}
+}
+
+func (p *Pass) run(ctx context.Context, c *Case, index int) (passed bool) {
 	t, s, started := c.t, c.steps[index], time.Now()
-	t.ctx, t.waits, t.judges, t.findings, t.cited = ctx, p.options.Waits, nil, nil, nil
-	for role := range strings.SplitSeq(s.Judges, ",") {
-		t.judges = append(t.judges, edge.Role(role))
-	}
+	t.ctx, t.waits, t.judges, t.credited, t.findings, t.cited = ctx, p.options.Waits, s.judges(), s.result != nil, nil, nil
 	completed := false
-	defer func() { // also when the step stops itself
-		if t.Lab != nil {
+	defer func() { // also when the spec panics
+		if t.Lab != nil && t.blocked == "" {
 			t.sweep()
 		}
-		passed := p.record(c, index, completed, time.Since(started))
-		if completed && !passed {
-			t.Stop()
-		}
+		passed = p.record(c, index, completed, time.Since(started))
 	}()
-	if index == 0 {
-		p.start(c)
-	}
-	s.body()
-	completed = true
+	completed = attempt(func() {
+		if index == 0 {
+			p.start(c)
+		}
+		s.body()
+	})
+	return passed
 }
 
 func (p *Pass) start(c *Case) {
-	if p.options.Replan != nil {
-		p.options.Replan(&c.plan)
-	}
 	t := c.t
+	if p.Unreachable != nil { // each further try would cost as long a wait
+		t.blocked = p.Unreachable.Error()
+		t.Stop()
+	}
 	t.Lab = lab.New(c.plan)
 	if p.options.Prepare != nil {
 		p.options.Prepare(t.Lab)
 	}
 	if err := t.Lab.Start(t.ctx); err != nil {
-		t.blocked = "the lab could not start: " + err.Error()
+		t.checkInterrupt()
+		if t.blocked = "the lab could not start: " + err.Error(); errors.Is(err, lab.ErrUnreachable) {
+			t.blocked, p.Unreachable = err.Error(), err
+		}
 		t.Stop()
 	}
 }
@@ -132,40 +65,41 @@ func (p *Pass) start(c *Case) {
 // record gives a step its verdict. If that is no pass, the steps after it have none.
 func (p *Pass) record(c *Case, index int, completed bool, took time.Duration) (passed bool) {
 	t, s := c.t, c.steps[index]
-	result := p.result(s.ID)
 	// Under --strict a warning fails the step, but blocks no other.
 	broken := t.Failed()
-	verdict, reason := reports.Pass, ""
+	verdict, reason, known := reports.Pass, "", ""
 	switch {
-	case broken || p.options.Strict && len(t.findings) > 0:
+	case broken || p.options.Strict && len(t.findings) > 0 && t.blocked == "":
 		verdict = reports.Fail
 	case t.blocked != "":
 		verdict, reason = reports.Inconclusive, t.blocked
 	case !completed:
 		verdict, reason = reports.Inconclusive, "the spec broke off, which is a fault in mbmslab"
-	case len(t.cited) == 0:
+	case len(t.cited) == 0 && t.credited:
 		verdict, reason = reports.Inconclusive, "the step saw nothing"
 	}
-	if result != nil {
-		result.Verdict, result.Reason, result.Seconds = verdict, reason, took.Seconds()
-		result.Findings = append(result.Findings, t.findings...)
-		result.Frames, result.Evidence = evidenceOf(t.cited)
-		result.OwnBinding = slices.ContainsFunc(t.cited, isOwnBinding)
+	if p.options.Known != nil && verdict != reports.Inconclusive {
+		known = p.options.Known(s.check.ID)
+	}
+	if r := s.result; r != nil {
+		r.Verdict, r.Reason, r.KnownFailure, r.Seconds = verdict, reason, known, took.Seconds()
+		r.Findings = append(r.Findings, t.findings...)
+		r.Frames, r.Evidence = evidenceOf(t.cited)
+		r.OwnBinding = slices.ContainsFunc(t.cited, isOwnBinding)
 	}
 	if passed = completed && !broken && verdict != reports.Inconclusive; passed {
 		return true
 	}
-	if reason != reports.Interrupted {
-		reason = fmt.Sprintf("needs %s, which did not pass", s.ID)
-		if result == nil { // it is not in the report, so this is the only place to say why
-			reason += ": " + t.account()
+	if reason != reports.Interrupted && p.Unreachable == nil {
+		reason = fmt.Sprintf("needs %s, which did not pass", s.check.ID)
+		if s.result == nil { // it has no verdict in the report, so this is the only place to say why
+			reason += ": " + accountOf(t.blocked, t.findings)
 		}
 	}
 	for _, later := range c.steps[index+1:] {
-		if r := p.result(later.ID); r != nil {
-			r.Reason = reason
-			if verdict == reports.Fail {
-				r.BlockedBy = s.ID
+		if r := later.result; r != nil {
+			if r.Reason = reason; verdict == reports.Fail {
+				r.BlockedBy, r.KnownFailure = s.check.ID, known
 			}
 		}
 	}
@@ -173,6 +107,9 @@ func (p *Pass) record(c *Case, index int, completed bool, took time.Duration) (p
 }
 
 func (p *Pass) finish(c *Case) {
+	if c == p.cases[len(p.cases)-1] {
+		defer p.Close()
+	}
 	if c.t.Lab == nil {
 		return
 	}
@@ -186,12 +123,18 @@ func (p *Pass) finish(c *Case) {
 		}
 	}
 	for _, s := range c.steps {
-		if result := p.result(s.ID); result != nil {
-			result.Capture = capture.Path
-			if p.options.Done != nil {
-				p.options.Done(*result)
+		if s.result != nil {
+			if s.result.Capture = capture.Path; p.options.Done != nil && p.Unreachable == nil {
+				p.options.Done(*s.result)
 			}
 		}
 	}
 	c.t.Lab = nil // and with it the trace
+}
+
+// Close leaves the product running. The last case does so too, if it is reached.
+func (p *Pass) Close() {
+	if p.options.Product != nil {
+		p.options.Product.Restore()
+	}
 }

@@ -2,42 +2,37 @@ package spec
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"syscall"
 	"time"
 
-	"github.com/onsi/ginkgo/v2"
-
+	"github.com/mbmslab/mbmslab/internal/control"
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/lab"
 	"github.com/mbmslab/mbmslab/internal/rules"
+	"github.com/mbmslab/mbmslab/internal/target"
 	"github.com/mbmslab/mbmslab/internal/trace"
 	"github.com/mbmslab/mbmslab/reports"
 )
 
-// Waits are all the times that specs use.
-type Waits struct {
-	Message time.Duration // for a message that must come
-	Quiet   time.Duration // the window in which one that must not come would show
-	Packet  time.Duration // between two media packets
-}
-
 // DefaultWaits send speech ten times faster than real time.
-var DefaultWaits = Waits{Message: 5 * time.Second, Quiet: 40 * time.Millisecond, Packet: 2 * time.Millisecond}
+var DefaultWaits = target.Waits{Message: 5 * time.Second, Quiet: 40 * time.Millisecond, Packet: 2 * time.Millisecond}
 
 // T is a case as its steps see it. Findings go to the step that is running.
 type T struct {
 	Plan *lab.Plan
 	Lab  *lab.Lab // nil until the first step runs
 
-	it    func(name string, judges edge.Role, title string, body func())
-	waits Waits
+	it    func(name string, judges edge.Role, title string, body func()) *Step
+	waits target.Waits
 	swept map[edge.Role]trace.Mark // how far each role's messages have been checked for being readable
 
 	ctx      context.Context
 	judges   []edge.Role
+	credited bool // the step has a result, and does not just run for those after it
 	findings []reports.Finding
 	cited    []*trace.Entry
 	blocked  string // why the step has no verdict
@@ -47,8 +42,8 @@ type T struct {
 func Both(first, second edge.Role) edge.Role { return first + "," + second }
 
 // It defines a step. Its body runs after those before it have passed.
-func (t *T) It(name string, judges edge.Role, title string, body func()) {
-	t.it(name, judges, title, body)
+func (t *T) It(name string, judges edge.Role, title string, body func()) *Step {
+	return t.it(name, judges, title, body)
 }
 
 // Expect records a violation unless ok. The step goes on, so that it lists them all.
@@ -91,11 +86,24 @@ func (t *T) find(level reports.Level, ok bool, want, got string) {
 func (t *T) Failed() bool { return slices.ContainsFunc(t.findings, isError) }
 
 // Stop ends a step that has failed or is blocked.
-func (t *T) Stop() { ginkgo.Fail(t.account(), 2) }
+func (t *T) Stop() { panic(stopped{}) }
 
-func (t *T) account() string {
-	lines := []string{t.blocked}
-	for _, f := range t.findings {
+type stopped struct{}
+
+// attempt reports whether f came to its end.
+func attempt(f func()) (completed bool) {
+	defer func() {
+		if cause := recover(); cause != nil && cause != (stopped{}) {
+			panic(cause)
+		}
+	}()
+	f()
+	return true
+}
+
+func accountOf(reason string, findings []reports.Finding) string {
+	lines := []string{reason}
+	for _, f := range findings {
 		lines = append(lines, fmt.Sprintf("%s: want %s\n  got %s", f.Level, f.Want, f.Got))
 	}
 	return strings.TrimSpace(strings.Join(lines, "\n"))
@@ -103,40 +111,66 @@ func (t *T) account() string {
 
 func isError(f reports.Finding) bool { return f.Level == reports.Error }
 
-// Given runs a precondition. If that goes wrong the step is inconclusive, not
-// failed, and nothing in it counts as the step's evidence.
+// Given runs a precondition. Nothing in it counts as the step's evidence, and if
+// it goes wrong the step is inconclusive. But when a product is being judged all
+// other roles are known to be sound, so then the product fails the step.
 func (t *T) Given(what string, precondition func()) {
+	t.given(what, precondition, slices.Contains(t.judges, t.Plan.External))
+}
+
+// Assuming is Given for what is up to the lab alone.
+func (t *T) Assuming(what string, condition func()) { t.given(what, condition, false) }
+
+func (t *T) given(what string, precondition func(), charged bool) {
 	findings, cited := t.findings, t.cited
-	t.findings = nil
-	func() {
-		defer func() {
-			if i := slices.IndexFunc(t.findings, isError); i >= 0 && t.blocked == "" {
-				t.blocked = fmt.Sprintf("needs that %s: wanted %s, got %s", what, t.findings[i].Want, t.findings[i].Got)
+	t.findings, t.cited = nil, nil
+	attempt(precondition)
+	broken := slices.DeleteFunc(t.findings, func(f reports.Finding) bool { return !isError(f) })
+	switch {
+	case len(broken) == 0 || t.blocked != "":
+		t.findings, t.cited = findings, cited
+	case charged:
+		for i, f := range broken {
+			if !strings.HasPrefix(f.Want, asPrecondition) {
+				broken[i].Want = asPrecondition + what + ": " + f.Want
 			}
-			t.findings, t.cited = findings, cited
-		}()
-		precondition()
-	}()
+		}
+		t.findings, t.cited = append(findings, broken...), append(cited, t.cited...)
+		t.Stop()
+	default:
+		t.findings, t.cited, t.blocked = findings, cited, fmt.Sprintf("needs that %s: wanted %s, got %s", what, broken[0].Want, broken[0].Got)
+	}
 	if t.blocked != "" {
 		t.Stop()
 	}
 }
 
+const asPrecondition = "first that "
+
 // Do works a control of the lab, which must succeed.
-func (t *T) Do(what string, control func(context.Context) error) {
+func (t *T) Do(what string, act func(context.Context) error) {
 	ctx, cancel := context.WithTimeout(t.ctx, t.waits.Message)
 	defer cancel()
-	if err := control(ctx); err != nil {
-		t.checkInterrupt()
-		// These say nothing about any role. A peer's warning may carry them as text.
-		for _, local := range []error{syscall.EMFILE, syscall.ENFILE, syscall.ENOBUFS, syscall.ENOMEM} {
-			if strings.Contains(err.Error(), local.Error()) {
-				t.blocked = "the lab ran out of resources: " + err.Error()
-				t.Stop()
-			}
-		}
-		t.Require(false, what, err.Error())
+	t.succeeds(what, act(ctx))
+}
+
+func (t *T) succeeds(what string, err error) {
+	if err == nil {
+		return
 	}
+	t.checkInterrupt()
+	if errors.Is(err, control.ErrDeclined) {
+		t.blocked = err.Error()
+		t.Stop()
+	}
+	// These say nothing about any role. A peer's warning may carry them as text.
+	for _, local := range []error{syscall.EMFILE, syscall.ENFILE, syscall.ENOBUFS, syscall.ENOMEM} {
+		if strings.Contains(err.Error(), local.Error()) {
+			t.blocked = "the lab ran out of resources: " + err.Error()
+			t.Stop()
+		}
+	}
+	t.Require(false, what, err.Error())
 }
 
 func (t *T) checkInterrupt() {
@@ -153,6 +187,7 @@ func (t *T) Arrives(m trace.Match) *trace.Entry {
 	e := t.Lab.Trace.Await(ctx, m)
 	if e == nil {
 		t.checkInterrupt()
+		t.checkControl()
 		return nil
 	}
 	t.cite(e)
@@ -166,6 +201,13 @@ func (t *T) Await(m trace.Match) *trace.Entry {
 		t.Require(false, fmt.Sprintf("%v within %v", m, t.waits.Message), "none; "+t.instead(m))
 	}
 	return e
+}
+
+// AwaitTimer is Await for what a role sends when a timer of this length runs out.
+func (t *T) AwaitTimer(timer time.Duration, m trace.Match) *trace.Entry {
+	t.waits.Message += timer
+	defer func() { t.waits.Message -= timer }()
+	return t.Await(m)
 }
 
 // Observe is Await for a message that only has to come: the message rules are not applied to it.

@@ -89,7 +89,13 @@ func AnswerTo(request *Entry) Match {
 		if m := request.MB2C; m != nil {
 			return e.MB2C != nil && !e.MB2C.Request && e.MB2C.EndToEnd == m.EndToEnd && e.Dst == request.Src
 		}
-		return e.Response() != nil && !e.Response().IsProvisional() && e.Transaction() == request.Transaction()
+		res, req := e.Response(), request.Request()
+		if res == nil || res.IsProvisional() || *res.CallID() != *req.CallID() || res.CSeq().MethodName != req.Method {
+			return false
+		}
+		// A challenge is no answer: the request comes again under the next number.
+		challenged := res.StatusCode == sip.StatusUnauthorized || res.StatusCode == sip.StatusProxyAuthRequired
+		return !challenged && res.CSeq().SeqNo >= req.CSeq().SeqNo
 	}).After(request).From(request.To)
 }
 

@@ -25,42 +25,55 @@ type Trace struct {
 	frame    int
 	grown    chan struct{}
 	owners   map[edge.Endpoint]edge.Role
-	external map[netip.Addr]edge.Role
+	closed   map[edge.Endpoint]bool
+	external edge.Role
 	onAir    map[string]*Entry // by bytes: the latest such packet on M1
 }
 
 // New returns an empty trace.
 func New() *Trace {
-	return &Trace{owners: map[edge.Endpoint]edge.Role{}, external: map[netip.Addr]edge.Role{}, onAir: map[string]*Entry{}}
+	return &Trace{owners: map[edge.Endpoint]edge.Role{}, closed: map[edge.Endpoint]bool{}, onAir: map[string]*Entry{}}
 }
 
-// External credits role with every socket at addr that the lab did not open.
-func (t *Trace) External(role edge.Role, addr netip.Addr) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.external[addr] = role
-	for _, e := range t.entries { // it may have spoken before its address was known
-		if e.From == "" && e.Src.Addr() == addr {
-			e.From = role
-		}
-		if e.To == "" && e.Dst.Addr() == addr {
-			e.To = role
-		}
-	}
-}
+// External credits role with every socket that the lab does not have open. Call it before any other use.
+func (t *Trace) External(role edge.Role) { t.external = role }
 
 // Opened notes whose an endpoint is.
 func (t *Trace) Opened(role edge.Role, e edge.Endpoint) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.owners[e] = role
+	delete(t.closed, e)
+}
+
+// Closed notes that the kernel may give an endpoint's port to the external role.
+func (t *Trace) Closed(_ edge.Role, e edge.Endpoint) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.external != "" {
+		t.closed[e] = true
+	}
 }
 
 func (t *Trace) roleAt(addr netip.AddrPort, tcp bool) edge.Role {
-	if role, ok := t.owners[edge.Endpoint{Addr: addr, TCP: tcp}]; ok {
+	e := edge.Endpoint{Addr: addr, TCP: tcp}
+	if role, ok := t.owners[e]; ok && !t.closed[e] {
 		return role
+	} else if addr.Addr().IsMulticast() {
+		return ""
 	}
-	return t.external[addr.Addr()]
+	return t.external
+}
+
+// isRecorded reports whether a message that has arrived came from the lab.
+func (t *Trace) isRecorded(m edge.Message) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	from := edge.Endpoint{Addr: m.Src, TCP: m.TCP}
+	role, ours := t.owners[from]
+	return ours && (!t.closed[from] || slices.ContainsFunc(t.frames, func(e *Entry) bool {
+		return e.From == role && e.Src == m.Src && e.Dst == m.Dst && len(e.Bytes) == len(m.Bytes)
+	}))
 }
 
 // Preview returns the entries that sending m would give, and records nothing.
@@ -84,16 +97,16 @@ func (t *Trace) Received(role edge.Role, m edge.Message) {
 		t.heard(role, m)
 		return
 	}
-	t.mu.Lock()
-	_, recorded := t.owners[edge.Endpoint{Addr: m.Src, TCP: m.TCP}]
-	t.mu.Unlock()
-	if !recorded {
+	if !t.isRecorded(m) {
 		t.record(m)
 	}
 }
 
 func (t *Trace) record(m edge.Message) {
 	entries := t.Preview(m)
+	if m.Interface == edge.SIP { // which has not been decoded yet
+		redact(entries[0].Bytes)
+	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.frame += len(segments(m))

@@ -40,10 +40,15 @@ type Config struct {
 	PublicIdentity string
 	PSI            string // the server's SIP URI
 	Server         netip.AddrPort
-	TCP            bool  // for SIP
-	Queueing       bool  // whether a floor request may wait in a queue
-	MaxPriority    uint8 // the highest floor priority that the client offers
-	Timers         Timers
+	// OutboundProxy says that Server is the address of a proxy on the way to the server.
+	OutboundProxy bool
+	// Credentials has a Username and a Password for Digest challenges.
+	Credentials mc.Credentials
+	AccessToken mc.Secret // empty sends a placeholder
+	TCP         bool      // for SIP
+	Queueing    bool      // whether a floor request may wait in a queue
+	MaxPriority uint8     // the highest floor priority that the client offers
+	Timers      Timers
 	// Readings has VideoSSRCAs24, on which the sources disagree.
 	Readings mediactl.Readings
 
@@ -100,7 +105,8 @@ func Start(config Config) (*Client, error) {
 	} else if !slices.Contains(mc.Services, config.Service) {
 		return nil, fmt.Errorf("client: the service is %q, need one of %q", config.Service, mc.Services)
 	}
-	agent, err := sipua.Listen(config.Host, config.TCP)
+	// A server may send a long request by TCP (RFC 3261 18.1.1). A load run cannot spare the sockets.
+	agent, err := sipua.Listen(config.Host, config.TCP || !config.Host.UnderLoad)
 	if err != nil {
 		return nil, fmt.Errorf("client: %w", err)
 	}
@@ -109,6 +115,7 @@ func Start(config Config) (*Client, error) {
 		sip: agent, mon: monitor.New(), sessions: map[string]*session{}, calls: map[string]*call{},
 	}
 	c.dialect, c.location.reportTo = mediactl.DialectOf(config.Service), locationPSI
+	agent.Authenticate(config.Credentials)
 	agent.Serve(c.receiveSIP)
 	c.mon.Lock()
 	defer c.mon.Unlock()
@@ -193,9 +200,35 @@ func (c *Client) do(ctx context.Context, req *sip.Request) (res *sip.Response, e
 	to := c.server
 	if c.config.LocationServer.IsValid() && mcsip.Identity(req.Recipient) == mcsip.Identity(c.location.reportTo) {
 		to = edge.Endpoint{Addr: c.config.LocationServer}
+	} else {
+		c.route(req)
 	}
 	c.mon.Unlocked(func() { res, err = c.sip.Do(ctx, req, to) })
 	return res, err
+}
+
+// doInDialog is do for a request that dialog made.
+func (c *Client) doInDialog(ctx context.Context, dialog *sipua.Dialog, req *sip.Request) (*sip.Response, error) {
+	res, err := c.do(ctx, req)
+	if res != nil {
+		dialog.Answered(res)
+	}
+	return res, err
+}
+
+// route gives a request outside a dialog its way through an IMS core (TS 24.229 5.1.2A.1.1).
+func (c *Client) route(req *sip.Request) {
+	if req.To().Params.Has("tag") {
+		return
+	}
+	if c.config.OutboundProxy {
+		mcsip.RouteVia(req, c.server.Addr, c.server.TCP)
+	}
+	if req.Method != sip.REGISTER {
+		for _, hop := range c.registration.serviceRoute {
+			mcsip.Add(req, "Route", hop)
+		}
+	}
 }
 
 // background runs f under the lock in a goroutine, and logs its failure.

@@ -1,9 +1,12 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
+	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"time"
@@ -23,11 +26,12 @@ const (
 )
 
 type registration struct {
-	callID     sip.CallIDHeader
-	seq        uint32
-	refresh    monitor.Timer
-	subscribed bool
-	presence   *mcxml.Presence // from the latest NOTIFY
+	callID       sip.CallIDHeader
+	seq          uint32
+	refresh      monitor.Timer
+	serviceRoute []string
+	subscribed   bool
+	presence     *mcxml.Presence // from the latest NOTIFY
 }
 
 // Register registers for the service and publishes that calls are answered
@@ -46,6 +50,40 @@ func (c *Client) Register(ctx context.Context) error {
 }
 
 func (c *Client) register(ctx context.Context) error {
+	res, err := c.sendRegister(ctx, registrationSeconds)
+	if err != nil {
+		return err
+	}
+	r, granted := &c.registration, max(mcsip.RegistrationSeconds(res, registrationSeconds), 1)
+	r.serviceRoute = mcsip.Values(res, "Service-Route")
+	c.mon.Set(&r.refresh, time.Duration(granted)*time.Second/2, func() { c.background(c.register) })
+	return nil
+}
+
+// Deregister ends the client's sessions, its affiliations and its registration, if it has one.
+func (c *Client) Deregister(ctx context.Context) error {
+	c.mon.Lock()
+	defer c.mon.Unlock()
+	r := &c.registration
+	if !r.refresh.IsSet() {
+		return nil
+	}
+	c.mon.Cancel(&r.refresh)
+	var errs []error
+	for _, se := range slices.Collect(maps.Values(c.sessions)) {
+		if c.sessions[se.dialog.ID()] == se { // the server may have ended it meanwhile
+			c.endSession(se)
+			errs = append(errs, c.sendBye(ctx, se))
+		}
+	}
+	if r.subscribed {
+		errs, r.subscribed = append(errs, c.publish(ctx, "presence", "0", mcsip.Body{Info: c.ownInfo()})), false
+	}
+	_, err := c.sendRegister(ctx, 0)
+	return errors.Join(append(errs, err)...)
+}
+
+func (c *Client) sendRegister(ctx context.Context, seconds int) (*sip.Response, error) {
 	r := &c.registration
 	req := sipua.NewRequest(sip.REGISTER, sip.Uri{Scheme: "sip", Host: c.public.Host}, c.public, c.public)
 	if r.seq++; r.seq == 1 {
@@ -53,15 +91,14 @@ func (c *Client) register(ctx context.Context) error {
 	}
 	*req.CallID(), req.CSeq().SeqNo = r.callID, r.seq
 	req.AppendHeader(c.contact())
-	mcsip.Add(req, "Expires", strconv.Itoa(registrationSeconds))
-	mcsip.Body{Info: &mcxml.Info{AccessToken: accessToken, ClientID: c.id}}.Attach(c.config.Service, req)
+	mcsip.Add(req, "Expires", strconv.Itoa(seconds))
+	token := cmp.Or(string(c.config.AccessToken), accessToken)
+	mcsip.Body{Info: &mcxml.Info{AccessToken: token, ClientID: c.id}}.Attach(c.config.Service, req)
 	res, err := c.do(ctx, req)
-	if err != nil {
-		return err
+	if res != nil {
+		r.seq = max(r.seq, res.CSeq().SeqNo) // a challenge raises it
 	}
-	granted := max(mcsip.RegistrationSeconds(res, registrationSeconds), 1)
-	c.mon.Set(&r.refresh, time.Duration(granted)*time.Second/2, func() { c.background(c.register) })
-	return nil
+	return res, err
 }
 
 func (c *Client) publish(ctx context.Context, event, expires string, body mcsip.Body) error {

@@ -74,6 +74,7 @@ func (c *Client) dial(ctx context.Context, info *mcxml.Info) (*session, error) {
 	req := c.newRequest(sip.INVITE, c.psi, c.psi, mcsip.Body{SDP: se.own.Offer(c.config.Service), Info: info})
 	req.AppendHeader(c.contact())
 	mcsip.OfferSessionTimer(req)
+	c.route(req)
 	var res *sip.Response
 	c.mon.Unlocked(func() { se.dialog, res, err = c.sip.Establish(ctx, req, c.server) })
 	if err == nil {
@@ -127,7 +128,7 @@ func (c *Client) planRefresh(se *session, ok *sip.Response) {
 			req := se.dialog.NewRequest(sip.UPDATE)
 			req.AppendHeader(c.contact())
 			mcsip.OfferSessionTimer(req)
-			res, err := c.do(ctx, req)
+			res, err := c.doInDialog(ctx, se.dialog, req)
 			if err != nil {
 				c.endSession(se)
 				return err
@@ -192,7 +193,7 @@ func (c *Client) inDialog(in *sipua.Incoming, body mcsip.Body) *mcsip.Refusal {
 }
 
 func (c *Client) sendBye(ctx context.Context, se *session) error {
-	_, err := c.do(ctx, se.dialog.NewRequest(sip.BYE))
+	_, err := c.doInDialog(ctx, se.dialog, se.dialog.NewRequest(sip.BYE))
 	return err
 }
 

@@ -100,7 +100,7 @@ func (s *Server) coversItself(area mbms.ServiceArea) bool {
 }
 
 func (s *Server) startBearerControl(ctx context.Context) error {
-	if s.config.MBMS.BMSC.IsValid() {
+	if s.config.MBMS.BMSC.IsValid() && !s.config.MBMS.ConnectLater {
 		if err := s.connectBMSC(ctx); err != nil {
 			return err
 		}

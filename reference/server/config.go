@@ -15,7 +15,8 @@ import (
 	"github.com/mbmslab/mbmslab/internal/wire/mediactl"
 )
 
-// User is a profile: ID, PublicIdentity, MaxPriority and ReceiveOnly.
+// User is a profile: ID, PublicIdentity, MaxPriority, ReceiveOnly, and
+// Credentials with a Username and a Password.
 type User = mc.User
 
 // Group has an ID, a Type ("chat" or "prearranged") and Members. With a
@@ -44,6 +45,8 @@ type Config struct {
 type MBMS struct {
 	BMSC                    netip.AddrPort // zero: the server activates none itself
 	OriginHost, OriginRealm string         // its Diameter identity
+	// ConnectLater starts the server although the BM-SC may be down. It then keeps trying.
+	ConnectLater bool
 	// Threshold is how many affiliated members of one group an area needs to get a bearer. Zero is 2.
 	Threshold int
 	// Subchannels is how many calls of the server's own service a bearer has room for. Zero is 8.

@@ -19,7 +19,8 @@ import (
 // Peer is another MC service server. Requests between servers are taken from peers only.
 type Peer struct {
 	PSI  string
-	Addr netip.AddrPort // of its SIP, over UDP
+	Addr netip.AddrPort // of its SIP
+	TCP  bool
 	// ControlsBearers makes this server ask the peer for a bearer before it activates one.
 	ControlsBearers bool
 	// Authorized lets the peer announce bearers to this server's users, and get their listening reports.
@@ -32,7 +33,7 @@ type peer struct {
 	outbox outbox
 }
 
-func (p *peer) endpoint() edge.Endpoint { return edge.Endpoint{Addr: p.Addr} }
+func (p *peer) endpoint() edge.Endpoint { return edge.Endpoint{Addr: p.Addr, TCP: p.TCP} }
 
 // AddPeer makes another server known. Do it before clients register.
 func (s *Server) AddPeer(config Peer) error {

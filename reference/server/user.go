@@ -27,6 +27,7 @@ type user struct {
 
 	peer         edge.Endpoint // where requests for the user go; zero if it is not registered
 	registration sip.CallIDHeader
+	nonce        string // of the challenge that waits for its answer
 	outbox       outbox
 	expiry       monitor.Timer
 	clientID     string
@@ -57,6 +58,8 @@ func (s *Server) register(req request) *mcsip.Refusal {
 		return mcsip.UnknownUser
 	} else if contact == nil {
 		return mcsip.BadRequest(errors.New("no Contact"))
+	} else if !s.authenticate(req, u) {
+		return nil
 	}
 	seconds := mcsip.RegistrationSeconds(req.Request, defaultRegistration)
 	if seconds == 0 {

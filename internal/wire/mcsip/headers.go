@@ -137,6 +137,12 @@ func URIAt(user string, at netip.AddrPort, tcp bool) sip.Uri {
 	return uri
 }
 
+// RouteVia sends a request through an outbound proxy (RFC 3261 8.1.2).
+func RouteVia(req *sip.Request, proxy netip.AddrPort, tcp bool) {
+	uri := URIAt("", proxy, tcp)
+	Add(req, "Route", "<"+uri.String()+";lr>")
+}
+
 // Contact returns a Contact with the service's feature tags and further flags, such as isfocus.
 func Contact(s mc.Service, uri sip.Uri, flags ...string) *sip.ContactHeader {
 	contact := &sip.ContactHeader{Address: uri}

@@ -24,6 +24,7 @@ var (
 	GroupIsChat        = &Refusal{sip.StatusNotFound, "118 the group is a chat group"}
 	NobodyAnswered     = &Refusal{sip.StatusTemporarilyUnavailable, "no other member answered"}
 	Forbidden          = &Refusal{Status: sip.StatusForbidden}
+	WrongCredentials   = &Refusal{sip.StatusForbidden, "wrong user name or password"}
 	NoSuchDialog       = &Refusal{Status: sip.StatusCallTransactionDoesNotExists}
 	NotAllowed         = &Refusal{Status: sip.StatusMethodNotAllowed}
 	BadEvent           = &Refusal{Status: statusBadEvent}

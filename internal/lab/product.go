@@ -1,0 +1,151 @@
+package lab
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mbmslab/mbmslab/internal/control"
+	"github.com/mbmslab/mbmslab/internal/edge"
+	"github.com/mbmslab/mbmslab/internal/sipua"
+	"github.com/mbmslab/mbmslab/internal/target"
+	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
+	"github.com/mbmslab/mbmslab/reference/client"
+)
+
+const (
+	reachAgain = 100 * time.Millisecond
+	// partingLimit bounds tidying up at a product that may have gone mute.
+	partingLimit = 2 * time.Second
+)
+
+// ErrUnreachable says that the product is not there to be judged.
+var ErrUnreachable = errors.New("the target is unreachable")
+
+// Product is someone else's implementation, for all the labs of a run. They must run one at a time.
+type Product struct {
+	*target.Target
+	driver  control.Driver // nil if it has no control
+	stopped bool
+}
+
+// NewProduct returns the product of a target file.
+func NewProduct(t *target.Target) *Product { return &Product{Target: t, driver: control.NewDriver(t)} }
+
+// takesSetup reports whether a program, which can set timers too, provisions the product for each case.
+func (p *Product) takesSetup() bool { return p.driver != nil && !p.Control.Prompt }
+
+func (p *Product) String() string {
+	if p.Kind == target.Client {
+		return "the client " + p.User.ID
+	}
+	return fmt.Sprintf("the %s at %v", p.Kind, p.Address)
+}
+
+func (p *Product) manage(ctx context.Context, a control.Action) error {
+	if p.driver == nil {
+		return nil
+	}
+	err := p.driver.Do(ctx, a)
+	if p.stopped = err == nil && a.Name == control.Stop; err == nil || errors.Is(err, control.ErrDeclined) {
+		return err
+	}
+	return fmt.Errorf("%w: could not %s %v: %w", ErrUnreachable, a.Name, p, err)
+}
+
+// stop keeps what is left of one case from reaching the roles of the next.
+func (p *Product) stop(ctx context.Context) error {
+	if p.stopped {
+		return nil
+	}
+	return p.manage(ctx, control.Action{Name: control.Stop})
+}
+
+// Restore starts a product that the last case has stopped, with its standing provisioning.
+func (p *Product) Restore() {
+	if p.stopped && p.takesSetup() {
+		l := New(Standing(p.Target))
+		_ = p.manage(context.Background(), control.Action{Name: control.Reset, Setup: l.Setup(l.Plan.External)}) // the next run resets it anyway
+	}
+}
+
+// attach readies the external role, once the roles that it connects to are up.
+func (l *Lab) attach(ctx context.Context) error {
+	p, role := l.Plan.Product, l.Plan.External
+	if err := p.manage(ctx, control.Action{Name: control.Reset, Setup: l.Setup(role)}); err != nil {
+		return err
+	}
+	l.closers = append(l.closers, func() { _ = p.stop(context.Background()) }) // the next case tries again, and says why it failed
+	switch p.Kind {
+	case target.Server:
+		return p.reach(ctx, p.askOptions)
+	case target.BMSC:
+		if err := p.reach(ctx, p.connect); err != nil {
+			return err
+		}
+		return l.watchBearers()
+	default:
+		return l.attachClient(ctx)
+	}
+}
+
+// reach tries until a product that is still starting has had its time.
+func (p *Product) reach(ctx context.Context, try func(context.Context) error) error {
+	ctx, cancel := context.WithTimeoutCause(ctx, p.Waits.Message, errors.New("nothing came"))
+	defer cancel()
+	first := try(ctx)
+	for err := first; err != nil; err = try(ctx) {
+		select {
+		case <-ctx.Done():
+			return fmt.Errorf("%w: tried %v for %v: %w", ErrUnreachable, p, p.Waits.Message, first)
+		case <-time.After(reachAgain):
+		}
+	}
+	return nil
+}
+
+// askOptions takes any final response as a sign of life.
+func (p *Product) askOptions(ctx context.Context) error {
+	agent, err := sipua.Listen(&edge.Host{Addr: p.Lab.Address}, false)
+	if err != nil {
+		return err
+	}
+	defer agent.Close()
+	agent.Serve(func(in *sipua.Incoming) { in.Refuse(mcsip.NotAllowed) })
+	from, _ := mcsip.ParseURI(PSI(Probe))
+	psi, _ := mcsip.ParseURI(p.PSI) // checked with the file
+	req, to := sipua.NewRequest(sip.OPTIONS, psi, from, psi), edge.Endpoint{Addr: p.Address, TCP: p.Transport == target.TCP}
+	if p.Proxy.IsValid() {
+		to.Addr = p.Proxy
+		mcsip.RouteVia(req, to.Addr, to.TCP)
+	}
+	if res, err := agent.Do(ctx, req, to); res == nil {
+		return fmt.Errorf("SIP over %s: %w", req.Transport(), err)
+	}
+	return nil
+}
+
+func (p *Product) connect(ctx context.Context) error {
+	dialer := net.Dialer{LocalAddr: &net.TCPAddr{IP: p.Lab.Address.AsSlice()}}
+	conn, err := dialer.DialContext(ctx, "tcp", p.Address.String())
+	if err != nil {
+		return err
+	}
+	return conn.Close()
+}
+
+// deregister leaves a server that nothing resets as it was found.
+func deregister(clients []*client.Client) {
+	ctx, cancel := context.WithTimeout(context.Background(), partingLimit)
+	defer cancel()
+	var parting sync.WaitGroup
+	for _, c := range clients {
+		parting.Go(func() { _ = c.Deregister(ctx) }) // the verdicts are in, and the next case shows what is amiss
+	}
+	parting.Wait()
+}
