@@ -30,6 +30,7 @@ type registration struct {
 	seq          uint32
 	refresh      monitor.Timer
 	serviceRoute []string
+	registered   bool
 	subscribed   bool
 	presence     *mcxml.Presence // from the latest NOTIFY
 }
@@ -55,7 +56,7 @@ func (c *Client) register(ctx context.Context) error {
 		return err
 	}
 	r, granted := &c.registration, max(mcsip.RegistrationSeconds(res, registrationSeconds), 1)
-	r.serviceRoute = mcsip.Values(res, "Service-Route")
+	r.registered, r.serviceRoute = true, mcsip.Values(res, "Service-Route")
 	c.mon.Set(&r.refresh, time.Duration(granted)*time.Second/2, func() { c.background(c.register) })
 	return nil
 }
@@ -65,9 +66,10 @@ func (c *Client) Deregister(ctx context.Context) error {
 	c.mon.Lock()
 	defer c.mon.Unlock()
 	r := &c.registration
-	if !r.refresh.IsSet() {
+	if !r.registered {
 		return nil
 	}
+	r.registered = false
 	c.mon.Cancel(&r.refresh)
 	var errs []error
 	for _, se := range slices.Collect(maps.Values(c.sessions)) {

@@ -74,6 +74,9 @@ func (c *Client) deliver(ctx context.Context, r *report) error {
 
 // nextReport returns a report that is due, and counts it as made.
 func (c *Client) nextReport() *report {
+	if !c.registration.registered { // the server's first MESSAGE can overtake the 200, which has the route
+		return nil
+	}
 	var heard tmgis
 	for _, b := range c.reception.bearers {
 		if b.generalPurpose.IsValid() && c.config.Modem.Hears(b.tmgi) {

@@ -63,6 +63,7 @@ func (s *Server) distribute(c *call, deferMap bool) {
 			s.reserve(c, b) // with no room, the call stays on unicast
 		}
 	}
+	c.reroute() // first, so that no packet after a Map misses its subchannel
 	for _, m := range c.mappings {
 		if c.conversing && m.mappedHere() && !m.sent && !deferMap {
 			s.sendMap(c, m)
@@ -71,7 +72,6 @@ func (s *Server) distribute(c *call, deferMap bool) {
 	if c.conversing && len(c.mappings) > 0 && !c.repeat.IsSet() {
 		s.planMapRepeat(c)
 	}
-	c.reroute()
 	s.identify(c)
 }
 

@@ -14,7 +14,17 @@ import (
 
 // outbox is the requests for one client or peer. Each is sent once those before
 // it are answered, so that a cancellation cannot overtake its announcement.
-type outbox []outgoing
+type outbox struct {
+	waiting []outgoing
+	abandon func() // the one under way; nil while no goroutine is sending
+}
+
+// clear is for a client that has gone: waiting for its answer would hold up its successor.
+func (box *outbox) clear() {
+	if box.waiting = nil; box.abandon != nil {
+		box.abandon()
+	}
+}
 
 type outgoing struct {
 	request *sip.Request
@@ -30,20 +40,24 @@ func (s *Server) newRequest(service mc.Service, method sip.RequestMethod, to sip
 }
 
 func (s *Server) post(box *outbox, out outgoing) {
-	if *box = append(*box, out); len(*box) > 1 {
+	if box.waiting = append(box.waiting, out); box.abandon != nil {
 		return
 	}
+	box.abandon = func() {}
 	s.mon.Go(func(ctx context.Context) {
 		s.mon.Lock()
 		defer s.mon.Unlock()
-		for ; len(*box) > 0 && ctx.Err() == nil; *box = (*box)[1:] {
-			next := (*box)[0]
+		for len(box.waiting) > 0 && ctx.Err() == nil {
+			next := box.waiting[0]
+			sending, abandon := context.WithCancel(ctx)
+			box.waiting, box.abandon = box.waiting[1:], abandon
 			var refusal *mcsip.Refusal
-			s.mon.Unlocked(func() { refusal = s.send(ctx, next.request, next.to) })
-			if next.done != nil {
+			s.mon.Unlocked(func() { refusal = s.send(sending, next.request, next.to) })
+			if abandon(); next.done != nil {
 				next.done(refusal)
 			}
 		}
+		box.abandon = nil
 	})
 }
 

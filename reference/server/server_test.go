@@ -189,6 +189,19 @@ func TestAPrearrangedCallEndsWithItsLastPair(t *testing.T) {
 	}
 }
 
+// A request that stays unanswered is repeated for 32 s, which is longer than the test has.
+func TestAClientThatStartsAgainDoesNotWaitForItsPredecessor(t *testing.T) {
+	w := newWorld(t, nil)
+	w.client("ann", chat).Close()
+	gone := w.trace.Now()
+	w.client("bob", chat)
+	w.await(trace.Announcement().Since(gone).To("ann"))
+
+	again := w.trace.Now()
+	w.client("ann", chat)
+	w.await(trace.ListeningReport().From("ann").Since(again))
+}
+
 func TestAnIdlePrearrangedCallIsReleased(t *testing.T) {
 	w := newWorld(t, func(s *server.Config, _ *bmsc.Config) { s.Timers.Inactivity = 500 * time.Millisecond })
 	w.client("bob", team)

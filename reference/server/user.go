@@ -58,7 +58,8 @@ func (s *Server) register(req request) *mcsip.Refusal {
 		return mcsip.UnknownUser
 	} else if contact == nil {
 		return mcsip.BadRequest(errors.New("no Contact"))
-	} else if !s.authenticate(req, u) {
+	}
+	if !s.authenticate(req, u) {
 		return nil
 	}
 	seconds := mcsip.RegistrationSeconds(req.Request, defaultRegistration)
@@ -96,7 +97,7 @@ func (s *Server) deregister(u *user) {
 // reset forgets a user's client.
 func (s *Server) reset(u *user) {
 	u.peer, u.settings, u.subscription, u.poor = edge.Endpoint{}, nil, nil, false
-	u.outbox = u.outbox[:min(len(u.outbox), 1)] // the first is under way
+	u.outbox.clear()
 	for _, se := range slices.Clone(u.sessions) {
 		s.endSession(se)
 	}
