@@ -86,6 +86,8 @@ type Step struct {
 	BlockedBy string  `json:"blocked_by,omitempty"` // the earlier step that failed
 	// TargetRole is the role in which the target was judged. It is empty if the step is not about the target.
 	TargetRole string `json:"target_role,omitempty"`
+	// Lacks are the features that the step needs, and the target does not claim.
+	Lacks []string `json:"lacks,omitempty"`
 	// KnownFailure is the reason with which the step, or the one that blocked it, is listed.
 	KnownFailure string `json:"known_failure,omitempty"`
 	// OwnBinding says that the verdict rests on an encoding that is mbmslab's, not 3GPP's.

@@ -60,15 +60,19 @@ func (t Terminal) target(r *Report) {
 		return
 	}
 	fmt.Fprintf(t.Out, "target:   %s\n", printable(strings.Join(strings.Fields(fmt.Sprintf("%s %s (%s, %s)", r.Target.Product, r.Target.Version, r.Target.Kind, r.Target.File)), " ")))
-	var reasons []string
+	var others, unclaimed int
+	var lacking []string
 	for _, s := range r.Steps {
-		if s.Verdict == NotApplicable {
-			reasons = append(reasons, s.Reason)
+		if s.Lacks != nil {
+			unclaimed, lacking = unclaimed+1, append(lacking, s.Lacks...)
+		} else if s.Verdict == NotApplicable {
+			others++
 		}
 	}
-	for slices.Sort(reasons); len(reasons) > 0; {
-		reason, all := reasons[0], len(reasons)
-		reasons = slices.DeleteFunc(reasons, func(other string) bool { return other == reason })
-		fmt.Fprintf(t.Out, "n/a:      %3d: %s\n", all-len(reasons), printable(reason))
+	if others > 0 {
+		fmt.Fprintf(t.Out, "n/a:      %d that judge a role which the lab plays\n", others)
+	}
+	if slices.Sort(lacking); unclaimed > 0 {
+		fmt.Fprintf(t.Out, "n/a:      %d that need what the target does not claim: %s\n", unclaimed, printable(strings.Join(slices.Compact(lacking), ", ")))
 	}
 }

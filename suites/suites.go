@@ -63,7 +63,8 @@ func (o Options) resolve() (options spec.Options, failures known.List, err error
 	options = spec.Options{Dir: o.Dir, Strict: o.Strict, Done: o.Progress}
 	if o.Fault != "" && o.Target != "" {
 		return options, nil, errors.New("a fault is seeded in the built-in roles, so it does not go with a target")
-	} else if o.Fault != "" {
+	}
+	if o.Fault != "" {
 		f, err := fault.Named(o.Fault)
 		if err != nil {
 			return options, nil, err

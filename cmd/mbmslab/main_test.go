@@ -21,7 +21,9 @@ import (
 const asProgram = "MBMSLAB_TEST_AS_PROGRAM"
 
 func TestMain(m *testing.M) {
-	if os.Getenv(asProgram) != "" {
+	if len(os.Args) > 2 && os.Args[1] == asHook {
+		os.Exit(relayAction(os.Args[2], os.Args[3]))
+	} else if os.Getenv(asProgram) != "" {
 		main()
 	}
 	m.Run()
@@ -124,23 +126,33 @@ func TestOnlyWhatRanIsReported(t *testing.T) {
 
 func TestBadInput(t *testing.T) {
 	for args, says := range map[string]string{
-		"fly":                     `"fly"`,
-		"run --fly":               "--fly",
-		"run mcptt-connect/7":     `"mcptt-connect/7" matches no`,
-		"list [":                  `pattern "["`,
-		"selftest x":              `"x" matches no`,
-		"run --fault x":           "map-wrong-tmgi",
-		"run --out " + os.DevNull: "--out",
-		"load --groups 0":         "groups is 0",
-		"load --groups 30000":     "90000 clients",
-		"load --listeners 0":      "nobody",
-		"load --rate fast":        `"fast"`,
-		"load --rate 0":           `"0"`,
-		"load --duration 0s":      "duration is 0s",
-		"load --duration 5":       "--duration",
-		"load --offload maybe":    `"maybe"`,
-		"load --profile x":        `"x"`,
-		"load 5":                  `"5"`,
+		"fly":                                   `"fly"`,
+		"run --fly":                             "--fly",
+		"run mcptt-connect/7":                   `"mcptt-connect/7" matches no`,
+		"list [":                                `pattern "["`,
+		"selftest x":                            `"x" matches no`,
+		"run --fault x":                         "map-wrong-tmgi",
+		"run --out " + os.DevNull:               "--out",
+		"run --target nonesuch.yaml":            "nonesuch.yaml",
+		"run --target=":                         "--target is empty",
+		"run --target . ":                       "directory",
+		"run --target x --fault map-wrong-tmgi": "does not go with a target",
+		"run --known-failures nonesuch.yaml":    "nonesuch.yaml",
+		"init":                                  "choose from server, client, bmsc",
+		"init --role sever":                     `did you mean "server"?`,
+		"serve":                                 "choose from",
+		"serve server --listen 0.0.0.0:5060":    "of one host",
+		"serve bmsc --log-level loud":           `"loud"`,
+		"load --groups 0":                       "groups is 0",
+		"load --groups 30000":                   "90000 clients",
+		"load --listeners 0":                    "nobody",
+		"load --rate fast":                      `"fast"`,
+		"load --rate 0":                         `"0"`,
+		"load --duration 0s":                    "duration is 0s",
+		"load --duration 5":                     "--duration",
+		"load --offload maybe":                  `"maybe"`,
+		"load --profile x":                      `"x"`,
+		"load 5":                                `"5"`,
 	} {
 		cmd := program(t, strings.Fields(args)...)
 		if output := finish(t, cmd, exitBadInput); !strings.Contains(output, says) {

@@ -81,6 +81,9 @@ HTTP port. Logs go to standard error.`,
 					return err
 				}
 			}
+			if _, known := config.Target.Users[config.User]; config.User != "" && (!known || config.Role != target.Client) {
+				return fmt.Errorf("--user is %q; it is for a client, and needs one of client-1 to client-%d", config.User, target.Clients)
+			}
 			if listen != "" {
 				if config.Listen, err = listenAddress(listen, config.Target.Lab.Address); err != nil {
 					return fmt.Errorf("--listen: %w", err)
@@ -91,6 +94,7 @@ HTTP port. Logs go to standard error.`,
 	}
 	flags := command.Flags()
 	flags.StringVar(&file, "target", "", "take addresses, users and groups from the target `FILE`")
+	flags.StringVar((*string)(&config.User), "user", "", "make a client the file's user `client-N` (default client-1)")
 	flags.StringVar(&listen, "listen", "", "take SIP, or MB2-C, or for a client its bearers, at `HOST:PORT`")
 	flags.StringVar(&config.HTTP, "http", "", "serve HTTP at `HOST:PORT` (default: the file's control.http, or any port on loopback)")
 	flags.StringVar(&level, "log-level", "info", "the least `LEVEL` to log: debug, info, warn or error")

@@ -120,12 +120,16 @@ func (p *Product) askOptions(ctx context.Context) error {
 	from, _ := mcsip.ParseURI(PSI(Probe))
 	psi, _ := mcsip.ParseURI(p.PSI) // checked with the file
 	req, to := sipua.NewRequest(sip.OPTIONS, psi, from, psi), edge.Endpoint{Addr: p.Address, TCP: p.Transport == target.TCP}
+	transport := "UDP"
+	if to.TCP {
+		transport = "TCP"
+	}
 	if p.Proxy.IsValid() {
 		to.Addr = p.Proxy
 		mcsip.RouteVia(req, to.Addr, to.TCP)
 	}
 	if res, err := agent.Do(ctx, req, to); res == nil {
-		return fmt.Errorf("SIP over %s: %w", req.Transport(), err)
+		return fmt.Errorf("SIP over %s: %w", transport, err)
 	}
 	return nil
 }

@@ -83,11 +83,14 @@ func (p *Pass) credit(c *Case, role edge.Role) (wanted bool) {
 			continue
 		}
 		result := &p.Results[i]
-		if result.TargetRole = string(role); role != "" {
-			if lacking := p.options.Product.Lacks(s.needs...); lacking != nil {
-				result.Reason = "the target does not claim " + strings.ReplaceAll(strings.Trim(fmt.Sprint(lacking), "[]"), " ", ", ")
-				continue
+		if result.TargetRole, result.Lacks = string(role), nil; role != "" {
+			for _, feature := range p.options.Product.Lacks(s.needs...) {
+				result.Lacks = append(result.Lacks, string(feature))
 			}
+		}
+		if result.Lacks != nil {
+			result.Reason = "the target does not claim " + strings.Join(result.Lacks, ", ")
+			continue
 		}
 		result.Verdict, result.Reason, s.result, wanted = reports.Inconclusive, reports.Interrupted, result, true
 	}
@@ -105,21 +108,25 @@ func (p *Pass) describe(c *Case) {
 	}
 	// Ginkgo sorts containers that share a source line by their text, so the number keeps their order.
 	// They are serial since a product, and the ports that it knows, serve one lab at a time.
-	ginkgo.Context(fmt.Sprintf("%04d %s", described.Add(1), c.name), ginkgo.Ordered, ginkgo.Serial, func() {
+	ginkgo.Context(fmt.Sprintf("%04d %s", described.Add(1), c.name), ginkgo.Ordered, ginkgo.ContinueOnFailure, ginkgo.Serial, func() {
+		told := false
 		ginkgo.AfterAll(func() { p.finish(c) })
 		for i, s := range c.steps {
 			if s.result != nil {
 				text := fmt.Sprintf("%s (%s): %s", s.check.ID, s.check.Judges, s.check.Title)
 				ginkgo.It(text, ginkgo.Label(strings.Split(s.check.Judges, ",")...), func(ctx ginkgo.SpecContext) {
 					p.runUpTo(ctx, c, i)
-					tellGinkgo(*s.result)
+					blocked := told && s.result.Verdict == reports.Inconclusive
+					told = told || s.result.Verdict != reports.Pass
+					tellGinkgo(*s.result, blocked)
 				})
 			}
 		}
 	})
 }
 
-func tellGinkgo(r reports.Step) {
+// tellGinkgo skips a step that is blocked by one whose failure Ginkgo has had.
+func tellGinkgo(r reports.Step, blocked bool) {
 	account := accountOf(r.Reason, r.Findings)
 	switch {
 	case r.Verdict == reports.Pass && r.KnownFailure != "":
@@ -127,6 +134,8 @@ func tellGinkgo(r reports.Step) {
 	case r.Verdict == reports.Pass:
 	case r.KnownFailure != "":
 		ginkgo.Skip("a known failure: " + r.KnownFailure + "\n" + account)
+	case blocked:
+		ginkgo.Skip(account)
 	default:
 		ginkgo.Fail(account)
 	}

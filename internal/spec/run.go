@@ -67,6 +67,11 @@ func (p *Pass) record(c *Case, index int, completed bool, took time.Duration) (p
 	t, s := c.t, c.steps[index]
 	// Under --strict a warning fails the step, but blocks no other.
 	broken := t.Failed()
+	if broken && s.result == nil && c.plan.Product != nil { // to the product's next step, this one is a precondition
+		t.findings = asPrecondition(s.check.ID+" passes", t.findings)
+		index += slices.IndexFunc(c.steps[index:], func(later *Step) bool { return later.result != nil })
+		s = c.steps[index]
+	}
 	verdict, reason, known := reports.Pass, "", ""
 	switch {
 	case broken || p.options.Strict && len(t.findings) > 0 && t.blocked == "":

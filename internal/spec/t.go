@@ -115,7 +115,7 @@ func isError(f reports.Finding) bool { return f.Level == reports.Error }
 // it goes wrong the step is inconclusive. But when a product is being judged all
 // other roles are known to be sound, so then the product fails the step.
 func (t *T) Given(what string, precondition func()) {
-	t.given(what, precondition, slices.Contains(t.judges, t.Plan.External))
+	t.given(what, precondition, t.Plan.Product != nil)
 }
 
 // Assuming is Given for what is up to the lab alone.
@@ -125,17 +125,12 @@ func (t *T) given(what string, precondition func(), charged bool) {
 	findings, cited := t.findings, t.cited
 	t.findings, t.cited = nil, nil
 	attempt(precondition)
-	broken := slices.DeleteFunc(t.findings, func(f reports.Finding) bool { return !isError(f) })
+	broken := slices.DeleteFunc(slices.Clone(t.findings), func(f reports.Finding) bool { return !isError(f) })
 	switch {
 	case len(broken) == 0 || t.blocked != "":
 		t.findings, t.cited = findings, cited
 	case charged:
-		for i, f := range broken {
-			if !strings.HasPrefix(f.Want, asPrecondition) {
-				broken[i].Want = asPrecondition + what + ": " + f.Want
-			}
-		}
-		t.findings, t.cited = append(findings, broken...), append(cited, t.cited...)
+		t.findings, t.cited = slices.Concat(findings, asPrecondition(what, t.findings)), slices.Concat(cited, t.cited)
 		t.Stop()
 	default:
 		t.findings, t.cited, t.blocked = findings, cited, fmt.Sprintf("needs that %s: wanted %s, got %s", what, broken[0].Want, broken[0].Got)
@@ -145,7 +140,16 @@ func (t *T) given(what string, precondition func(), charged bool) {
 	}
 }
 
-const asPrecondition = "first that "
+// asPrecondition rewords findings for a step that they kept from starting.
+func asPrecondition(what string, findings []reports.Finding) []reports.Finding {
+	const prefix = "first that "
+	for i, f := range findings {
+		if !strings.HasPrefix(f.Want, prefix) {
+			findings[i].Want = prefix + what + ": " + f.Want
+		}
+	}
+	return findings
+}
 
 // Do works a control of the lab, which must succeed.
 func (t *T) Do(what string, act func(context.Context) error) {

@@ -42,12 +42,14 @@ func ParseAddress(text string, standardPort uint16, like netip.Addr) (netip.Addr
 	}
 	addr, err := netip.ParseAddr(host)
 	if err != nil && domainName.MatchString(host) {
-		addr, err = lookup(host, like)
+		addr, err = resolve(host, like)
 	} else if err != nil || addr.IsMulticast() || addr.IsUnspecified() {
 		err = fmt.Errorf("%.80q is not valid; need HOST:PORT of one host, such as 127.0.0.1:5060 or \"[::1]:5060\"", text)
 	}
 	return netip.AddrPortFrom(addr.Unmap(), uint16(port)), err
 }
+
+var resolve = lookup
 
 func lookup(host string, like netip.Addr) (netip.Addr, error) {
 	network := "ip6"

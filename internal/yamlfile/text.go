@@ -43,7 +43,7 @@ func (f *file) plainText(b []byte) string {
 		switch {
 		case content == "" || content[0] == '#':
 			lines[i] = "" // so a comment may be in any code page
-		case strings.ContainsRune(line[:strings.Index(line, content)], '\t'):
+		case strings.HasPrefix(strings.TrimLeft(line, " "), "\t"):
 			f.refuse(i+1, "a tab indents this line; YAML needs spaces")
 		case !utf8.ValidString(line) || strings.ContainsRune(line, utf8.RuneError):
 			f.refuse(i+1, "this line is not in UTF-8; save the file as UTF-8")

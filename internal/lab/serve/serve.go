@@ -29,6 +29,7 @@ type Config struct {
 	Role target.Kind
 	// Target makes the process its product if that is of the same kind, and else the lab's role beside it.
 	Target *target.Target
+	User   edge.Role      // which of the target's users a client is; empty is client-1
 	Listen netip.AddrPort // zero is the target's
 	HTTP   string         // empty is the target's control.http, or any port on loopback
 	Log    *slog.Logger
@@ -77,7 +78,7 @@ func (p *Process) place() (role edge.Role, at netip.AddrPort) {
 	case target.Server:
 		role, port = target.ServerRole(1), 1
 	case target.Client:
-		role, port = target.ClientRole(1), target.BearerPort
+		role, port = cmp.Or(p.User, target.ClientRole(1)), target.BearerPort
 	case target.BMSC:
 		role, port = lab.BMSC, target.MB2CPort
 	default:
