@@ -19,7 +19,10 @@ import (
 const closeLimit = 2 * time.Second
 
 func (s *Server) retryLater(err error) {
-	s.log.Warn("no bearer, so calls stay on unicast", "error", err)
+	if cause := err.Error(); cause != s.bearers.lastFailure {
+		s.bearers.lastFailure = cause
+		s.log.Warn("no bearer, so calls stay on unicast", "error", err)
+	}
 	s.mon.Set(&s.bearers.retry, s.config.Timers.Retry, func() {
 		clear(s.bearers.refused)
 		s.mon.Signal()
@@ -86,6 +89,8 @@ func (s *Server) activate(ctx context.Context, area mbms.ServiceArea, kind beare
 		bs.retired = append(bs.retired, b)
 		return
 	}
+	bs.lastFailure = ""
+	s.log.Info("activated a bearer", "tmgi", b.tmgi, "areas", areas)
 	s.planRenewal(b, granted.Lifetime)
 	s.putInService(b)
 }

@@ -76,6 +76,8 @@ type bearers struct {
 	retired []*bearer                 // withdrawn, and still to be given back
 	refused map[mbms.ServiceArea]bool // until retry fires
 	retry   monitor.Timer
+	// lastFailure is not logged again at each retry.
+	lastFailure string
 }
 
 func newBearers(threshold int) bearers {
