@@ -7,6 +7,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/mbmslab/mbmslab/internal/mbms"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
 	"github.com/mbmslab/mbmslab/internal/wire/mcxml"
@@ -178,16 +179,21 @@ func (s *Server) listens(u *user, status *mcxml.ListeningStatus) {
 		u.poor = *status.Quality <= s.config.MBMS.PoorQuality
 	}
 	session, _ := mcsip.ParseURI(status.SessionID) // one that is no URI names no call
-	for _, se := range u.sessions {
-		if se.leg == nil {
-			continue
-		}
-		l, named := se.leg, session.User == se.leg.call.name
+	revised := func(c *call, hears []mbms.TMGI) []mbms.TMGI {
+		named := session.User == c.name
 		if named || general && !status.Listening {
-			l.hears = slices.DeleteFunc(l.hears, status.Names)
+			hears = slices.DeleteFunc(hears, status.Names)
 		}
-		if named && status.Listening && !l.call.unmapping {
-			l.hears = append(l.hears, status.TMGIs...)
+		if named && status.Listening && !c.unmapping {
+			hears = append(hears, status.TMGIs...)
+		}
+		return hears
+	}
+	for _, g := range u.groups {
+		if l := u.legIn(g); l != nil {
+			l.hears = revised(l.call, l.hears)
+		} else if c := g.call; c != nil && c.invited[u] {
+			c.early[u] = revised(c, c.early[u])
 		}
 	}
 	s.redistribute(u)

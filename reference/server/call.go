@@ -1,6 +1,7 @@
 package server
 
 import (
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -18,11 +19,13 @@ import (
 
 // call is a group's session, as far as this server has a part in it.
 type call struct {
-	group     *group
-	name      string // the user part of the session identity, the same at every server
-	ssrc      uint32 // of the server's control messages
-	legs      []*leg
-	invited   map[*user]bool // whose joining is under way
+	group   *group
+	name    string // the user part of the session identity, the same at every server
+	ssrc    uint32 // of the server's control messages
+	legs    []*leg
+	invited map[*user]bool // whose joining is under way
+	// early is what those have reported, since a report can overtake its sender's acceptance.
+	early     map[*user][]mbms.TMGI
 	caller    *user
 	emergency bool
 	ended     bool
@@ -119,7 +122,10 @@ func (u *user) legIn(g *group) *leg {
 type entry func(*call, *mcsip.Refusal)
 
 func (s *Server) newCall(g *group) *call {
-	c := &call{group: g, name: newName("call"), ssrc: rand.Uint32(), invited: map[*user]bool{}, identified: map[*peer][]string{}}
+	c := &call{
+		group: g, name: newName("call"), ssrc: rand.Uint32(),
+		invited: map[*user]bool{}, early: map[*user][]mbms.TMGI{}, identified: map[*peer][]string{},
+	}
 	s.setCall(g, c)
 	return c
 }
@@ -159,7 +165,7 @@ func (s *Server) enter(u *user, g *group, streams sdp.Streams, emergency bool, p
 
 func (s *Server) join(c *call, se *session) {
 	u := se.user
-	se.leg = &leg{call: c, session: se, Member: floor.Member{
+	se.leg = &leg{call: c, session: se, hears: c.early[u], Member: floor.Member{
 		ID: u.ID, MaxPriority: min(u.MaxPriority, se.streams.Priority), Queueing: se.streams.Queueing, ReceiveOnly: u.ReceiveOnly,
 	}}
 	c.legs = append(c.legs, se.leg)
@@ -220,6 +226,7 @@ func (s *Server) review(c *call) {
 		c.waiting = nil
 		waiting(len(c.legs) > 0)
 	}
+	maps.DeleteFunc(c.early, func(u *user, _ []mbms.TMGI) bool { return !c.invited[u] })
 	s.dropIdleUplinks(c)
 	needed := 1
 	if c.group.Type == mc.Prearranged && !c.relayed() {

@@ -159,6 +159,9 @@ func (c *call) forgetListeners(tmgi mbms.TMGI) {
 	for _, l := range c.legs {
 		l.hears = slices.DeleteFunc(l.hears, tmgi.Matches)
 	}
+	for u, hears := range c.early {
+		c.early[u] = slices.DeleteFunc(hears, tmgi.Matches)
+	}
 }
 
 func (s *Server) abandonConversation(c *call) {
