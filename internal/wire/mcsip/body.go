@@ -19,7 +19,8 @@ import (
 )
 
 const (
-	sdpType = "application/sdp"
+	sdpType    = "application/sdp"
+	maxNesting = 4
 
 	// ReferralID is the Content-ID by which a Refer-To header names the Referral part.
 	ReferralID = "referral@mbmslab.invalid"
@@ -128,26 +129,33 @@ func ReadBody(s mc.Service, msg sip.Message) (Body, error) {
 	if err != nil {
 		return b, fmt.Errorf("Content-Type %q: %w", header.Value(), err)
 	}
+	err = b.readEntity(s, mediaType, params["boundary"], msg.Body(), 0)
+	return b, err
+}
+
+// readEntity goes into multiparts within multiparts too (RFC 5621 4.3).
+func (b *Body) readEntity(s mc.Service, mediaType, boundary string, entity []byte, depth int) error {
 	if !strings.HasPrefix(mediaType, "multipart/") {
-		err := b.read(s, mediaType, msg.Body())
-		return b, err
+		return b.read(s, mediaType, entity)
+	} else if depth == maxNesting {
+		return fmt.Errorf("multipart body: it nests deeper than %d", maxNesting)
 	}
 	var errs []error
-	reader := multipart.NewReader(bytes.NewReader(msg.Body()), params["boundary"])
+	reader := multipart.NewReader(bytes.NewReader(entity), boundary)
 	for n := 1; ; n++ {
 		p, err := reader.NextPart()
 		if err == io.EOF && n > 1 { //nolint:errorlint // a wrapped EOF means that the closing boundary is missing
-			return b, errors.Join(errs...)
+			return errors.Join(errs...)
 		}
 		var content []byte
 		if err == nil {
 			content, err = io.ReadAll(p)
 		}
 		if err != nil {
-			return b, errors.Join(append(errs, fmt.Errorf("multipart body, part %d: %w", n, err))...)
+			return errors.Join(append(errs, fmt.Errorf("multipart body, part %d: %w", n, err))...)
 		}
-		mediaType, _, _ := mime.ParseMediaType(p.Header.Get("Content-Type"))
-		errs = append(errs, b.read(s, mediaType, content))
+		mediaType, params, _ := mime.ParseMediaType(p.Header.Get("Content-Type"))
+		errs = append(errs, b.readEntity(s, mediaType, params["boundary"], content, depth+1))
 	}
 }
 

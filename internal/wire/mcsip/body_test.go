@@ -55,7 +55,7 @@ func examples() map[string]Body {
 
 func parse(tb testing.TB, b []byte) sip.Message {
 	tb.Helper()
-	msg, err := sip.ParseMessage(b)
+	msg, err := Parse(b)
 	if err != nil {
 		tb.Fatal(err)
 	}
@@ -122,7 +122,7 @@ func TestTextStaysText(t *testing.T) {
 		req := sip.NewRequest(sip.MESSAGE, sip.Uri{Scheme: "sip", Host: "mc.example"})
 		Add(req, "Subject", text)
 		want.Attach(mc.MCPTT, req)
-		back, err := sip.ParseMessage([]byte(req.String()))
+		back, err := Parse([]byte(req.String()))
 		if err != nil {
 			t.Fatal(err)
 		}

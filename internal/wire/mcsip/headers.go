@@ -40,8 +40,8 @@ func Identity(uri sip.Uri) string { return "sip:" + uri.User + "@" + strings.ToL
 
 // Sender returns the asserted identity of a request, or else its From.
 func Sender(req *sip.Request) sip.Uri {
-	var uri sip.Uri
-	for _, value := range Values(req, "P-Asserted-Identity") {
+	for _, value := range items(req, "P-Asserted-Identity") {
+		var uri sip.Uri
 		params := sip.NewParams()
 		if _, err := sip.ParseAddressValue(value, &uri, &params); err == nil && uri.Scheme == "sip" {
 			return uri
@@ -53,17 +53,9 @@ func Sender(req *sip.Request) sip.Uri {
 	return sip.Uri{}
 }
 
-// The compact names that sipgo leaves as they came (RFC 3841, 4028, 6665).
-var compact = []struct{ full, short string }{{"Accept-Contact", "a"}, {"Session-Expires", "x"}, {"Event", "o"}, {"Supported", "k"}}
-
-// Values returns the value of each header with the name, or with its compact form.
+// Values returns the value of each header with the name.
 func Values(msg sip.Message, name string) []string {
 	headers := msg.GetHeaders(name)
-	for _, c := range compact {
-		if c.full == name {
-			headers = append(headers, msg.GetHeaders(c.short)...)
-		}
-	}
 	values := make([]string, len(headers))
 	for i, h := range headers {
 		values[i] = h.Value()
@@ -99,7 +91,7 @@ func Add(msg sip.Message, name, value string) {
 
 // ServiceOf returns the service that a message names in its headers or in its body.
 func ServiceOf(msg sip.Message) mc.Service {
-	named := strings.Join(slices.Concat(Values(msg, "P-Preferred-Service"), Values(msg, "P-Asserted-Service"), Values(msg, "Content-Type")), " ")
+	named := strings.ToLower(strings.Join(slices.Concat(Values(msg, "P-Preferred-Service"), Values(msg, "P-Asserted-Service"), Values(msg, "Content-Type")), " "))
 	if strings.Contains(named, string(mc.MCVideo)) || !strings.Contains(named, string(mc.MCPTT)) && videoPart.Match(msg.Body()) {
 		return mc.MCVideo
 	}

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -23,8 +22,7 @@ func OfferSessionTimer(req *sip.Request) {
 
 // AcceptSessionTimer grants the timer that req asks for, if it does. refresher is "uac" or "uas".
 func AcceptSessionTimer(req *sip.Request, res *sip.Response, refresher string) {
-	supported := strings.FieldsFunc(strings.Join(Values(req, "Supported"), ","), func(r rune) bool { return r == ',' || r == ' ' })
-	if seconds, ok := Seconds(req, "Session-Expires"); ok && slices.Contains(supported, "timer") {
+	if seconds, ok := Seconds(req, "Session-Expires"); ok && slices.Contains(items(req, "Supported"), "timer") {
 		Add(res, "Require", "timer")
 		Add(res, "Session-Expires", fmt.Sprintf("%d;refresher=%s", seconds, refresher))
 	}

@@ -20,7 +20,7 @@ func Split(b []byte, _ bool) (advance int, message []byte, err error) {
 	b = b[skipped:]
 	head, _, complete := bytes.Cut(b, []byte("\r\n\r\n"))
 	size := len(head) + 4
-	for line := range bytes.Lines(head) {
+	for line := range bytes.Lines(Unfold(head)) {
 		name, value, _ := bytes.Cut(line, []byte(":"))
 		if name = bytes.TrimSpace(name); complete && (bytes.EqualFold(name, []byte("Content-Length")) || bytes.EqualFold(name, []byte("l"))) {
 			length, err := strconv.ParseUint(string(bytes.TrimSpace(value)), 10, 16)
@@ -38,4 +38,14 @@ func Split(b []byte, _ bool) (advance int, message []byte, err error) {
 		return skipped, nil, nil
 	}
 	return skipped + size, b[:size], nil
+}
+
+// Unfold joins each header that goes on over several lines into one (RFC 3261 7.3.1). It may return head itself.
+func Unfold(head []byte) []byte {
+	for _, fold := range [][]byte{[]byte("\r\n "), []byte("\r\n\t")} {
+		if bytes.Contains(head, fold) {
+			head = bytes.ReplaceAll(head, fold, []byte(" "))
+		}
+	}
+	return head
 }

@@ -36,3 +36,10 @@ func FuzzSplit(f *testing.F) {
 		}
 	})
 }
+
+func TestAFoldNeitherHidesNorForgesALength(t *testing.T) {
+	const message = "BYE sip:a@x SIP/2.0\r\nSubject: see\r\n l: 9\r\nContent-Length:\r\n\t2\r\n\r\nhi"
+	if _, got, err := Split([]byte(message+"ACK sip:a@x"), false); string(got) != message || err != nil {
+		t.Errorf("got %q, %v", got, err)
+	}
+}
