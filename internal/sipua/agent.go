@@ -167,7 +167,7 @@ func (a *Agent) receive(b []byte, from edge.Endpoint) {
 
 func (a *Agent) dispatch(b []byte, from edge.Endpoint) {
 	// What cannot be parsed is in the trace, but there is no Via to answer it by.
-	msg, err := sip.ParseMessage(b)
+	msg, err := mcsip.Parse(b)
 	if msg == nil || msg.Via() == nil || msg.CSeq() == nil || msg.CallID() == nil || msg.From() == nil || msg.To() == nil {
 		return
 	}
