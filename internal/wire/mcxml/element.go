@@ -1,8 +1,8 @@
 // Package mcxml is the codec for the XML bodies of TS 24.379 annex F and clause 9.3.
 //
 // Element names depend on the service, which struct tags cannot express, so
-// documents pass through a small tree. Reading goes by local names and skips
-// what it does not know.
+// documents pass through a small tree. Reading goes by local names, and skips
+// what it does not know and what is in a vendor's namespace.
 package mcxml
 
 import (
@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -174,6 +175,8 @@ func parse(b []byte, root string) (*element, error) {
 	document := &element{}
 	stack := []open{{element: document}}
 	decoder := xml.NewDecoder(bytes.NewReader(b))
+	decoder.CharsetReader = fromLatin1
+	var own string // the root's namespace
 	for {
 		token, err := decoder.Token()
 		if errors.Is(err, io.EOF) {
@@ -187,8 +190,13 @@ func parse(b []byte, root string) (*element, error) {
 			if len(stack) > maxDepth {
 				return nil, fmt.Errorf("%w: <%s> nests deeper than %d", ErrSyntax, root, maxDepth)
 			}
-			e := &element{name: t.Name.Local, attributes: t.Attr}
-			top.add(e)
+			if len(stack) == 1 {
+				own = t.Name.Space
+			}
+			e := &element{name: t.Name.Local, attributes: slices.DeleteFunc(t.Attr, func(a xml.Attr) bool { return isForeign(a.Name, own) })}
+			if !isForeign(t.Name, own) {
+				top.add(e)
+			}
 			stack = append(stack, open{element: e})
 		case xml.CharData:
 			top.chars = append(top.chars, t...)
@@ -201,4 +209,23 @@ func parse(b []byte, root string) (*element, error) {
 		return nil, fmt.Errorf("%w: need one root element, <%s>", ErrSyntax, root)
 	}
 	return document.children[0], nil
+}
+
+// isForeign tells an extension from what has the same local name. A prefix that
+// was never declared stands in place of its namespace, and is let pass.
+func isForeign(name xml.Name, own string) bool {
+	return name.Space == "xmlns" || name.Space != own && strings.Contains(name.Space, ":") && !strings.HasPrefix(name.Space, "urn:3gpp:ns:")
+}
+
+// fromLatin1 reads the encodings that XML libraries declare by default, other than UTF-8.
+func fromLatin1(charset string, input io.Reader) (io.Reader, error) {
+	if !strings.EqualFold(charset, "ISO-8859-1") && !strings.EqualFold(charset, "US-ASCII") {
+		return nil, errors.New("need UTF-8, ISO-8859-1 or US-ASCII")
+	}
+	b, err := io.ReadAll(input)
+	var text strings.Builder
+	for _, octet := range b {
+		text.WriteRune(rune(octet))
+	}
+	return strings.NewReader(text.String()), err
 }

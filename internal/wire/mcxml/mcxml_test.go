@@ -93,3 +93,24 @@ func FuzzParseUsage(f *testing.F) {
 		}
 	})
 }
+
+func TestAVendorsNamesAreNotTakenForOurs(t *testing.T) {
+	got, err := ParsePresence([]byte(`<presence xmlns="urn:ietf:params:xml:ns:pidf" xmlns:entity="urn:example:a" xmlns:v="urn:example:v" v:entity="theirs" entity="ours">
+		<tuple id="c"><status><v:affiliation group="theirs"/><affiliation xmlns="urn:3gpp:ns:mcpttPresInfo:1.0" group="ours"/></status></tuple>
+		<p-id xmlns="http://vendor.example/ns">theirs</p-id><undeclared:p-id>ours</undeclared:p-id></presence>`))
+	if want := (&Presence{User: "ours", ClientID: "c", Affiliations: []Affiliation{{Group: "ours"}}, PublishID: "ours"}); err != nil || !reflect.DeepEqual(got, want) {
+		t.Errorf("got %+v, %v", got, err)
+	}
+}
+
+func TestDeclaredEncodings(t *testing.T) {
+	for encoding, id := range map[string]string{"utf-8": "\xc3\xa9", "iso-8859-1": "\xe9", "US-ASCII": "&#233;"} {
+		got, err := ParseSettings([]byte(`<?xml version="1.0" encoding="` + encoding + `"?><poc-settings><entity id="` + id + `"/></poc-settings>`))
+		if err != nil || got.ClientID != "é" {
+			t.Errorf("%s: got %+v, %v", encoding, got, err)
+		}
+	}
+	if _, err := ParseSettings([]byte(`<?xml version="1.0" encoding="EBCDIC"?><poc-settings/>`)); err == nil || !strings.Contains(err.Error(), "EBCDIC") {
+		t.Errorf("got %v", err)
+	}
+}
