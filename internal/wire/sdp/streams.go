@@ -142,13 +142,21 @@ func (m Media) IsControl(service mc.Service) bool {
 func (m Media) PayloadType(medium mc.Medium) (uint8, bool) {
 	for _, format := range m.Formats {
 		pt, err := strconv.ParseUint(format, 10, 7)
-		aligned, _ := m.parameter(format, "octet-align")
 		encoding := strings.ToUpper(m.formatAttribute("rtpmap", format))
-		if m.Kind == medium.String() && err == nil && strings.HasPrefix(encoding, codecs[medium].encoding) && aligned != "1" {
+		if m.Kind == medium.String() && err == nil && strings.HasPrefix(encoding, codecs[medium].encoding) && !m.isOctetAligned(format) {
 			return uint8(pt), true
 		}
 	}
 	return 0, false
+}
+
+// isOctetAligned: the other three options exist in that packing alone, and so imply it (RFC 4867 8.1).
+func (m Media) isOctetAligned(format string) bool {
+	_, interleaved := m.parameter(format, "interleaving")
+	return interleaved || slices.ContainsFunc([]string{"octet-align", "crc", "robust-sorting"}, func(name string) bool {
+		value, _ := m.parameter(format, name)
+		return value == "1"
+	})
 }
 
 // GeneralPurpose returns the general purpose subchannel of an announcement. The
@@ -180,7 +188,7 @@ func (m Media) formatAttribute(name, format string) string {
 
 func (m Media) parameter(format, name string) (string, bool) {
 	for p := range strings.SplitSeq(m.formatAttribute("fmtp", format), ";") {
-		if key, value, _ := strings.Cut(strings.TrimSpace(p), "="); key == name {
+		if key, value, _ := strings.Cut(strings.TrimSpace(p), "="); strings.EqualFold(key, name) {
 			return value, true
 		}
 	}
