@@ -36,7 +36,8 @@ type Entry struct {
 	RTP        *rtp.Packet
 	Indication *mc.Indication
 
-	err error
+	err      error
+	original *Entry // of a SIP retransmission
 	// SIP is decoded on demand: a load run records much of it and reads none.
 	sipOnce sync.Once
 	sip     sip.Message
@@ -44,11 +45,11 @@ type Entry struct {
 }
 
 func (e *Entry) decodeSIP() {
-	if e.Interface != edge.SIP {
+	if e.Interface != edge.SIP || e.IsKeepAlive() {
 		return
 	}
 	e.sipOnce.Do(func() {
-		msg, err := sip.ParseMessage(e.Bytes)
+		msg, err := mcsip.Parse(e.Bytes)
 		if err == nil && (msg.CallID() == nil || msg.CSeq() == nil || msg.From() == nil || msg.To() == nil || msg.Via() == nil) {
 			err = errors.New("one of Via, From, To, Call-ID and CSeq is missing")
 		}
@@ -123,6 +124,9 @@ func decode(m edge.Message) []*Entry {
 		}
 		e.Inner, payload = inner, inner.Payload
 	case edge.Control, edge.Media:
+		if e.IsKeepAlive() {
+			return []*Entry{e}
+		}
 	}
 	if m.Interface == edge.Control || mediactl.IsRTCP(payload) {
 		return decodeControl(e, payload)
@@ -171,6 +175,8 @@ func (e *Entry) Name() string {
 		return e.Control.Type.String()
 	case e.RTP != nil:
 		return "RTP"
+	case e.IsKeepAlive():
+		return "a keep-alive"
 	case e.Err() == nil:
 		return "RTCP"
 	}

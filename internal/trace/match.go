@@ -144,7 +144,7 @@ func (m Match) ForGroup(group netip.AddrPort) Match {
 	return m.Where("for "+group.String(), func(e *Entry) bool { return e.Inner != nil && e.Inner.Dst == group })
 }
 
-// Since narrows the match to what came from a point on.
+// Since narrows the match to what came from a point on, leaving out SIP retransmissions of what came before it.
 func (m Match) Since(mark Mark) Match {
 	m.since = max(m.since, mark)
 	return m
@@ -154,7 +154,7 @@ func (m Match) Since(mark Mark) Match {
 func (m Match) After(e *Entry) Match { return m.Since(Mark(e.Index + 1)) }
 
 // Matches tests one entry.
-func (m Match) Matches(e *Entry) bool { return Mark(e.Index) >= m.since && m.test(e) }
+func (m Match) Matches(e *Entry) bool { return e.saidAt() >= m.since && m.test(e) }
 
 // Near matches what else the same sender sent in the same span, to show beside a timeout.
 func (m Match) Near() Match {

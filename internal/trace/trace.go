@@ -28,6 +28,7 @@ type Trace struct {
 	closed   map[edge.Endpoint]bool
 	external edge.Role
 	onAir    map[string]*Entry // by bytes: the latest such packet on M1
+	said     originals
 }
 
 // New returns an empty trace.
@@ -114,6 +115,7 @@ func (t *Trace) record(m edge.Message) {
 	if m.Interface == edge.M1 {
 		t.onAir[string(m.Bytes)] = entries[0]
 	}
+	t.said.note(entries[0])
 	t.add(t.frame, entries...)
 }
 
