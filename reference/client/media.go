@@ -81,7 +81,7 @@ func (ca *call) send(medium mc.Medium, payload []byte) error {
 // render plays each packet once and in order, whichever ways it came, and never the user's own.
 func (c *Client) render(ca *call, medium mc.Medium, b []byte) {
 	var packet rtp.Packet
-	if ca == nil || mediactl.IsRTCP(b) || packet.Unmarshal(b) != nil || packet.SSRC == ca.floor.MediaSSRC(medium) {
+	if ca == nil || mediactl.IsRTCP(b) || packet.Unmarshal(b) != nil || packet.Version != 2 || packet.SSRC == ca.floor.MediaSSRC(medium) {
 		return
 	}
 	ca.floor.Media(time.Now())

@@ -72,13 +72,15 @@ func (s *Server) outletOn(b *bearer, service mc.Service, channel mediactl.Subcha
 	}
 	general, own := s.template(s.generalPurpose(service)), s.template(channel.Floor())
 	o.control = func(datagram []byte) {
-		var first mediactl.Message
-		flow := own
-		if _, _ = first.Decode(datagram); first.Type.IsMap() {
-			flow = general
-		}
-		if first.Type != 0 && !b.control.lost {
-			s.logUnsent(s.userPlane.Send(flow.Wrap(datagram), b.control.userPlane))
+		for first := range mediactl.Messages(datagram) { // which other RTCP may precede
+			flow := own
+			if first.Type.IsMap() {
+				flow = general
+			}
+			if !b.control.lost {
+				s.logUnsent(s.userPlane.Send(flow.Wrap(datagram), b.control.userPlane))
+			}
+			return
 		}
 	}
 	return o
