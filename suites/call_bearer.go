@@ -156,7 +156,7 @@ func (c *call) announces(b bearer) func(mcxml.Announcement) bool {
 			return a.TMGI.Matches(b.tmgi) && a.Areas != nil
 		}
 		return !slices.ContainsFunc(c.t.Lab.Trace.All(trace.MB2C("GAA")), func(e *trace.Entry) bool {
-			return slices.ContainsFunc(e.MB2C.BearerResponses, func(r mb2c.BearerResponse) bool { return r.TMGI != nil && *r.TMGI == a.TMGI })
+			return slices.ContainsFunc(e.MB2C.BearerResponses, func(r mb2c.BearerResponse) bool { return r.TMGI != nil && r.TMGI.Matches(a.TMGI) })
 		})
 	}
 }

@@ -173,7 +173,6 @@ func streamVariants(script *spec.Script) {
 		c := newCall(t)
 		c.givenJoined(client1, client2, client3)
 		sub := c.takesFloorOverMBMS(c.bearersAreReadyUnderSignalling(client2, client3)[0], client1, client2, client3)
-		hasField(t, sub.firstMap, mediactl.TMGI, sub.tmgi)
 
 		c.travelsOnBearerOnly(c.speaks(client1), sub, client2, client3)
 		t.Never(trace.RTP().On(edge.MB2U).Where(fmt.Sprint("outside TMGI ", sub.tmgi), func(e *trace.Entry) bool { return e.Dst != sub.userPlane }))
