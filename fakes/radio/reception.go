@@ -2,7 +2,7 @@ package radio
 
 import (
 	"encoding/binary"
-	"math/rand/v2"
+	"math"
 
 	"github.com/mbmslab/mbmslab/internal/mbms"
 	"github.com/mbmslab/mbmslab/internal/wire/mediactl"
@@ -12,7 +12,8 @@ import (
 type Reception struct {
 	Quality uint8   // what the modem tells its client, from 0 to 5
 	Loss    float64 // the share of RTP packets that are lost
-	// Seed picks those by their sequence numbers, so a run loses the same ones every time.
+	// Seed picks those by their sequence numbers, evenly spread, so a run loses the same ones every time.
+	// At one Loss, seeds from 1 to 1/Loss-1 apart lose different packets.
 	Seed uint64
 }
 
@@ -20,10 +21,9 @@ func (r Reception) loses(packet []byte) bool {
 	if r.Loss == 0 || len(packet) < 4 || mediactl.IsRTCP(packet) {
 		return false
 	}
-	var key [32]byte
-	binary.BigEndian.PutUint64(key[:], r.Seed)
-	copy(key[8:], packet[2:4])
-	return rand.New(rand.NewChaCha8(key)).Float64() < r.Loss
+	// Multiples of the golden ratio fill the unit interval evenly, wherever they start.
+	_, place := math.Modf(float64(binary.BigEndian.Uint16(packet[2:]))*math.Phi + float64(r.Seed)*r.Loss)
+	return place < r.Loss
 }
 
 // SetReception changes how well the modem gets a bearer. At first it gets all perfectly.
