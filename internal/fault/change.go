@@ -39,13 +39,17 @@ func (s sending) with(payload []byte) []edge.Message {
 }
 
 func (s sending) onBearer(group netip.AddrPort, payload []byte) []edge.Message {
-	flow, err := mb2u.NewTemplate(s.Inner.Src, group)
+	m := s.Message
+	m.Bytes = wrapped(s.Inner.Src, group, payload)
+	return []edge.Message{m}
+}
+
+func wrapped(from, to netip.AddrPort, payload []byte) []byte {
+	flow, err := mb2u.NewTemplate(from, to)
 	if err != nil {
 		panic(err)
 	}
-	m := s.Message
-	m.Bytes = flow.Wrap(payload)
-	return []edge.Message{m}
+	return flow.Wrap(payload)
 }
 
 func (s sending) payload() []byte {
