@@ -24,6 +24,7 @@ portable:
 
 interop:
 	MBMSLAB_SCHEMAS="$(abspath $(SCHEMAS))" go test -tags interop -count=1 -p 1 -v ./internal/interop/...
+	go test -tags interop -count=1 -run Wireshark ./internal/wire/mb2c
 
 lint: $(LINTER)
 	go vet ./...
