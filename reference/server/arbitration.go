@@ -126,7 +126,12 @@ func (c *call) reroute() {
 		}
 		outputs := c.outputs(mc.Medium(medium))
 		if inlet != nil {
-			inlet.Set(upstream.Addr.Addr(), outputs)
+			// A grant of an early release has no SSRC to know the talker's echo by. Nobody else may talk meanwhile.
+			if route != nil && c.talker.SSRC[medium] == 0 {
+				inlet.Set(upstream.Addr.Addr(), nil)
+			} else {
+				inlet.Set(upstream.Addr.Addr(), outputs)
+			}
 			outputs = append(slices.Clip(outputs), relay.Output{To: upstream.Addr, PayloadType: upstream.PayloadType, Via: inlet})
 		}
 		if route != nil {
