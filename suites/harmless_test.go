@@ -58,37 +58,37 @@ func kindsOfMutation() (kinds [][]fault.Mutation) {
 
 func TestEachHarmlessMutationPasses(t *testing.T) {
 	t.Parallel()
+	each := processes{t: t}
+	defer each.running.Wait()
 	for _, kind := range kindsOfMutation() {
-		t.Run(kind[0].Kind, func(t *testing.T) {
-			inOwnProcess(t, func() {
-				var passes []spec.Options
-				var changed sync.Map
-				for _, m := range kind {
-					passes = append(passes, mutated(t, m.Steps, []fault.Mutation{m}, func(m fault.Mutation) { changed.Store(m.Name, true) }))
+		each.run(kind[0].Kind, func(t *testing.T) {
+			var passes []spec.Options
+			var changed sync.Map
+			for _, m := range kind {
+				passes = append(passes, mutated(t, m.Steps, []fault.Mutation{m}, func(m fault.Mutation) { changed.Store(m.Name, true) }))
+			}
+			for i, steps := range resultsOf(t, catalog, passes...) {
+				wantPasses(t, kind[i].Name, steps, kind[i].Warning)
+				if _, ok := changed.Load(kind[i].Name); !ok {
+					t.Errorf("%s changed no message", kind[i].Name)
 				}
-				for i, steps := range resultsOf(t, catalog, passes...) {
-					wantPasses(t, kind[i].Name, steps, kind[i].Warning)
-					if _, ok := changed.Load(kind[i].Name); !ok {
-						t.Errorf("%s changed no message", kind[i].Name)
-					}
-				}
-			})
+			}
 		})
 	}
 }
 
 func TestAllHarmlessMutationsPassTogether(t *testing.T) {
 	t.Parallel()
+	each := processes{t: t}
+	defer each.running.Wait()
 	silent := slices.DeleteFunc(fault.Harmless(), func(m fault.Mutation) bool { return m.Warning != "" })
 	for _, p := range catalog {
-		t.Run(p.Name, func(t *testing.T) {
-			inOwnProcess(t, func() {
-				var changed atomic.Bool
-				steps := resultsOf(t, catalog, mutated(t, []string{p.Name}, silent, func(fault.Mutation) { changed.Store(true) }))
-				if wantPasses(t, "all", steps[0], ""); !changed.Load() {
-					t.Error("no message was changed")
-				}
-			})
+		each.run(p.Name, func(t *testing.T) {
+			var changed atomic.Bool
+			steps := resultsOf(t, catalog, mutated(t, []string{p.Name}, silent, func(fault.Mutation) { changed.Store(true) }))
+			if wantPasses(t, "all", steps[0], ""); !changed.Load() {
+				t.Error("no message was changed")
+			}
 		})
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"os/exec"
 	"regexp"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/mbmslab/mbmslab/internal/spec"
@@ -18,16 +19,31 @@ func inOwnProcess(t *testing.T, body func()) {
 		body()
 		return
 	}
-	t.Parallel()
 	binary, err := os.Executable()
 	if err != nil {
 		t.Fatal(err)
 	}
 	child := exec.CommandContext(t.Context(), binary, "-test.v", "-test.run=^"+strings.ReplaceAll(regexp.QuoteMeta(t.Name()), "/", "$/^")+"$")
-	child.Env = append(os.Environ(), mark+"="+t.Name())
+	child.Env = append(os.Environ(), mark+"="+t.Name(), "GOGC=400") // it is brief, and makes much garbage
 	if out, err := child.CombinedOutput(); err != nil || !strings.Contains(string(out), "--- PASS: "+t.Name()+" ") {
 		t.Errorf("%v\n%s", err, out)
 	}
+}
+
+// processes runs subtests inOwnProcess, more at once than t.Parallel would: a suite mostly waits.
+type processes struct {
+	t       *testing.T
+	running sync.WaitGroup
+}
+
+var processSlots = make(chan struct{}, 4)
+
+func (p *processes) run(name string, body func(*testing.T)) {
+	p.running.Go(func() {
+		processSlots <- struct{}{}
+		defer func() { <-processSlots }()
+		p.t.Run(name, func(t *testing.T) { inOwnProcess(t, func() { body(t) }) })
+	})
 }
 
 // resultsOf runs passes in silence, and returns the steps of each. It is for use within inOwnProcess.

@@ -41,6 +41,7 @@ func impatient() spec.Waits {
 var locationConfiguration = trace.Request(sip.MESSAGE).From(server1)
 
 func TestAStepThatShowedNothingDoesNotPass(t *testing.T) {
+	t.Parallel()
 	inOwnProcess(t, func() {
 		steps := verdictsOn(t, spec.Options{},
 			func(*spec.T) {},
@@ -64,6 +65,7 @@ func TestAStepThatShowedNothingDoesNotPass(t *testing.T) {
 }
 
 func TestATimeoutSaysSoBeforeItListsWhatCame(t *testing.T) {
+	t.Parallel()
 	inOwnProcess(t, func() {
 		steps := verdictsOn(t, spec.Options{Waits: impatient()},
 			func(t *spec.T) { t.Await(trace.Request(sip.BYE).From(server1)) },
@@ -82,48 +84,50 @@ func TestATimeoutSaysSoBeforeItListsWhatCame(t *testing.T) {
 }
 
 func TestAStepListsEachFindingWithItsLevelAndEvidence(t *testing.T) {
+	t.Parallel()
+	each := processes{t: t}
+	defer each.running.Wait()
 	for name, c := range map[string]struct {
 		strict  bool
 		warning reports.Verdict
 	}{"lenient": {false, reports.Pass}, "strict": {true, reports.Fail}} {
-		t.Run(name, func(t *testing.T) {
-			inOwnProcess(t, func() {
-				warns := func(t *spec.T) { t.Prefer(false, "this", spec.Seen(t.Await(locationConfiguration), "that")) }
-				steps := verdictsOn(t, spec.Options{Strict: c.strict, Dir: t.TempDir()}, warns, func(t *spec.T) {
-					t.Expect(false, "one", "none")
-					warns(t)
-					t.Expect(false, "two", "none")
-				})
-				var levels []reports.Level
-				for _, f := range steps[1].Findings {
-					levels = append(levels, f.Level)
-				}
-				if steps[0].Verdict != c.warning || steps[1].Verdict != reports.Fail || !slices.Equal(levels, []reports.Level{reports.Error, reports.Warning, reports.Error}) {
-					t.Errorf("got %s and %s, with %v", steps[0].Verdict, steps[1].Verdict, levels)
-				}
-				for _, s := range steps {
-					if s.Capture == "" || len(s.Frames) != 1 || len(s.Evidence) != 1 || s.Evidence[0].Type != "MESSAGE" {
-						t.Errorf("%s: capture %q, frames %v, evidence %+v", s.ID, s.Capture, s.Frames, s.Evidence)
-					}
-				}
+		each.run(name, func(t *testing.T) {
+			warns := func(t *spec.T) { t.Prefer(false, "this", spec.Seen(t.Await(locationConfiguration), "that")) }
+			steps := verdictsOn(t, spec.Options{Strict: c.strict, Dir: t.TempDir()}, warns, func(t *spec.T) {
+				t.Expect(false, "one", "none")
+				warns(t)
+				t.Expect(false, "two", "none")
 			})
+			var levels []reports.Level
+			for _, f := range steps[1].Findings {
+				levels = append(levels, f.Level)
+			}
+			if steps[0].Verdict != c.warning || steps[1].Verdict != reports.Fail || !slices.Equal(levels, []reports.Level{reports.Error, reports.Warning, reports.Error}) {
+				t.Errorf("got %s and %s, with %v", steps[0].Verdict, steps[1].Verdict, levels)
+			}
+			for _, s := range steps {
+				if s.Capture == "" || len(s.Frames) != 1 || len(s.Evidence) != 1 || s.Evidence[0].Type != "MESSAGE" {
+					t.Errorf("%s: capture %q, frames %v, evidence %+v", s.ID, s.Capture, s.Frames, s.Evidence)
+				}
+			}
 		})
 	}
 }
 
 func TestNoMediaIsAFailureOnEveryPath(t *testing.T) {
+	t.Parallel()
+	each := processes{t: t}
+	defer each.running.Wait()
 	for step, mute := range map[string]edge.Role{
 		"mcptt-connect/6": server1, "mcvideo-connect/9": server1,
 		"shared-bearer/8a": client2, "shared-bearer/8b": server1, "shared-bearer/10": server2,
 	} {
-		t.Run(strings.ReplaceAll(step, "/", " "), func(t *testing.T) {
-			inOwnProcess(t, func() {
-				checks, _ := List(step)
-				s := resultsOf(t, catalog, spec.Options{Checks: checks, Waits: impatient(), Prepare: func(l *lab.Lab) { l.Hold(mute, trace.RTP()) }})[0][0]
-				if s.Verdict != reports.Fail || !slices.ContainsFunc(s.Findings, func(f reports.Finding) bool { return f.Got == "none of them" }) {
-					t.Errorf("got %s %s %v", s.Verdict, s.Reason, s.Findings)
-				}
-			})
+		each.run(strings.ReplaceAll(step, "/", " "), func(t *testing.T) {
+			checks, _ := List(step)
+			s := resultsOf(t, catalog, spec.Options{Checks: checks, Waits: impatient(), Prepare: func(l *lab.Lab) { l.Hold(mute, trace.RTP()) }})[0][0]
+			if s.Verdict != reports.Fail || !slices.ContainsFunc(s.Findings, func(f reports.Finding) bool { return f.Got == "none of them" }) {
+				t.Errorf("got %s %s %v", s.Verdict, s.Reason, s.Findings)
+			}
 		})
 	}
 }

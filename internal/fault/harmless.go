@@ -54,7 +54,7 @@ func Harmless() []Mutation {
 		kind("Other readings and releases", slices.Concat(otherLayout(), olderXML(), olderControl())),
 		kind("SDP", otherSDP(), sipSteps[0], videoStep),
 		kind("XML", otherXML(), sipSteps...),
-		kind("Body parts", otherParts(), sipSteps[0], videoStep),
+		kind("Body parts", otherParts(), sipSteps[0], "mcvideo-connect/video-only-stream"),
 		kind("SIP headers", otherHeaders(), sipSteps...),
 		kind("Media control", otherControl(), floorStep, videoStep, lendingStep),
 		kind("Media", otherMedia(), videoStep, lendingStep),
@@ -95,8 +95,8 @@ func (m Mutation) warns(of string) Mutation {
 	return m
 }
 
-// Mutate puts the mutations at the edge of every role of a lab that has not
-// started. changed is called, by one goroutine at a time, whenever one has
+// Mutate puts the mutations at the edge of every role of a lab. It misses what
+// they have sent so far. changed is called, by one goroutine at a time, whenever one has
 // sent something other than what it was given.
 func Mutate(l *lab.Lab, mutations []Mutation, changed func(Mutation)) {
 	c := &chain{lab: l, mutations: mutations, changed: changed}

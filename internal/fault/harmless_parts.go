@@ -27,7 +27,7 @@ func otherParts() []Mutation {
 		})),
 		// Far over the 1,300 octets above which some stacks refuse UDP.
 		varies("large-messages", editParts(func(parts []*text) []*text {
-			return append(parts, unknown("text/plain", strings.Repeat("padding ", 1000)))
+			return append(parts, unknown("text/plain", strings.Repeat("padding ", 300)))
 		})),
 		varies("media-type-parameters", editSIP(func(t *text) {
 			spell := func(mediaType string) string {

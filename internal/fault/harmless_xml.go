@@ -8,7 +8,7 @@ func editXML(rewrites ...rewrite) variation {
 
 // olderXML is what products of early releases send, and what the prose of TS 24.379 annex F has against its schemas.
 func olderXML() []Mutation {
-	const step, twoBearers = "mcptt-connect/client-side", "shared-bearer/congested-duplicate"
+	const step, twoBearers = "mcptt-connect/call-acknowledgement", "shared-bearer/congested-duplicate"
 	return []Mutation{
 		varies("area-list-in-child", editXML(replacing(`<mbms-service-area-id>(\w{4})<`, "<mbms-service-area-id>00$1<")), step),
 		varies("area-list-as-text", editXML(replacing(`<mbms-service-areas><mbms-service-area-id>(?:00)?(\w{4})</mbms-service-area-id></mbms-service-areas>`, "<mbms-service-areas>00$1</mbms-service-areas>")), step),

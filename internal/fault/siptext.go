@@ -44,13 +44,18 @@ func cutPart(s string) *text {
 
 func (t *text) String() string {
 	var b strings.Builder
+	b.Grow(len(t.body) + 100*len(t.headers))
 	if t.start != "" {
 		b.WriteString(t.start + crlf)
 	}
 	for _, h := range t.headers {
-		b.WriteString(h.name + ": " + h.value + crlf)
+		for _, piece := range []string{h.name, ": ", h.value, crlf} {
+			b.WriteString(piece)
+		}
 	}
-	return b.String() + crlf + t.body
+	b.WriteString(crlf)
+	b.WriteString(t.body)
+	return b.String()
 }
 
 func (t *text) index(name string) int {

@@ -1,10 +1,7 @@
 // Package keepalive recognises what is sent only to keep a path through a NAT open.
 package keepalive
 
-import (
-	"bytes"
-	"encoding/binary"
-)
+import "encoding/binary"
 
 const (
 	stunHeaderLen = 20
@@ -16,5 +13,5 @@ func Is(b []byte) bool {
 	if len(b) >= stunHeaderLen {
 		return b[0]>>6 == 0 && binary.BigEndian.Uint32(b[4:]) == stunCookie && int(binary.BigEndian.Uint16(b[2:])) == len(b)-stunHeaderLen
 	}
-	return len(b)%2 == 0 && bytes.HasPrefix([]byte("\r\n\r\n"), b)
+	return len(b) == 0 || string(b) == "\r\n" || string(b) == "\r\n\r\n"
 }
