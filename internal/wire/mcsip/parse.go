@@ -25,9 +25,9 @@ func Parse(b []byte) (sip.Message, error) {
 	if end < 0 {
 		return sip.ParseMessage(b)
 	}
-	start, headers, _ := strings.Cut(string(textframe.Unfold(b[:end])), "\r\n")
-	plain := append(make([]byte, 0, len(b)), start...)
-	for line := range strings.SplitSeq(headers, "\r\n") {
+	lines := strings.Split(string(textframe.Unfold(b[:end])), "\r\n")
+	plain := append(make([]byte, 0, len(b)), lines[0]...)
+	for _, line := range lines[1:] {
 		plain = appendHeader(append(plain, "\r\n"...), line)
 	}
 	return sip.ParseMessage(append(plain, b[end:]...))

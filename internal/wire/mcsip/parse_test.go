@@ -80,6 +80,7 @@ func TestTheServiceIsFoundInAnyLetterCase(t *testing.T) {
 // FuzzParse wants the body to come through as it was, whatever is done to the headers.
 func FuzzParse(f *testing.F) {
 	f.Add([]byte(oddlySpelt))
+	f.Add([]byte("SIP/2.0 200 OK\r\n\r\n"))
 	f.Add(wiretest.Golden(f, "chatjoin.sip"))
 	f.Fuzz(func(t *testing.T, b []byte) {
 		msg, err := Parse(b)
