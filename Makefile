@@ -37,10 +37,14 @@ $(LINTER):
 bench:
 	go test -run '^$$' -bench . -benchmem ./...
 
+# Shrinking one new input may by default take a minute, in which nothing is fuzzed.
 fuzz:
-	@for package in $$(go list ./...); do \
-		for target in $$(go test -list '^Fuzz' $$package | grep '^Fuzz'); do \
-			go test -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) $$package || exit 1; \
+	@packages=$$(go list ./...) || exit 1; \
+	for package in $$packages; do \
+		listed=$$(go test -list '^Fuzz' $$package) || exit 1; \
+		for target in $$(echo "$$listed" | grep '^Fuzz'); do \
+			echo "$$package $$target"; \
+			go test -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 100x $$package || exit 1; \
 		done; \
 	done
 
