@@ -18,6 +18,10 @@ var published = map[string]string{
 		media-before-map static-bearer-kept busy-bearer-kept congested uncovered-area`,
 	"mbsfn-continuity": `1 2 3 4 5 6 7 8 9 10 location-on-demand location-direct already-announced quality-switch loss-repair multiplexed-groups
 		signalling-bearer signalling-bearer-unicast`,
+	"client-entry": `registration location affiliation chat-join announcement listening-report`,
+	"mb2": `capabilities watchdog disconnect allocation renewal renewal-refused deallocation deallocation-refused expiry activation
+		activation-without-tmgi modification deactivation delivery unknown-tmgi unknown-area unknown-flow overlapping-area
+		incomplete-request foreign-tmgi capacity`,
 }
 
 func TestEachPublishedIDStillSelectsJustItself(t *testing.T) {

@@ -11,6 +11,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/lab"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/spec"
+	"github.com/mbmslab/mbmslab/internal/target"
 	"github.com/mbmslab/mbmslab/internal/trace"
 	"github.com/mbmslab/mbmslab/reports"
 )
@@ -32,7 +33,7 @@ func verdictsOn(t *testing.T, options spec.Options, bodies ...func(*spec.T)) []r
 	return resultsOf(t, made, options)[0]
 }
 
-func impatient() spec.Waits {
+func impatient() target.Waits {
 	waits := spec.DefaultWaits
 	waits.Message = selftestWait
 	return waits
