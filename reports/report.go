@@ -91,12 +91,14 @@ type Step struct {
 	// KnownFailure is the reason with which the step, or the one that blocked it, is listed.
 	KnownFailure string `json:"known_failure,omitempty"`
 	// OwnBinding says that the verdict rests on an encoding that is mbmslab's, not 3GPP's.
-	OwnBinding bool       `json:"own_binding,omitempty"`
-	Seconds    float64    `json:"seconds"`
-	Findings   []Finding  `json:"findings"`
-	Capture    string     `json:"capture"` // a path inside the output folder; empty if the step did not run
-	Frames     []int      `json:"frames"`
-	Evidence   []Evidence `json:"evidence"`
+	OwnBinding bool `json:"own_binding,omitempty"`
+	// MediaGap is the longest that a listener went without media while a bearer was lost, in milliseconds.
+	MediaGap *float64   `json:"media_gap_ms,omitempty"`
+	Seconds  float64    `json:"seconds"`
+	Findings []Finding  `json:"findings"`
+	Capture  string     `json:"capture"` // a path inside the output folder; empty if the step did not run
+	Frames   []int      `json:"frames"`
+	Evidence []Evidence `json:"evidence"`
 }
 
 // Finding is one violation.

@@ -43,17 +43,20 @@ func printable(text string) string {
 
 // Step prints a step's verdict, and its findings if it has any.
 func (t Terminal) Step(s Step) {
+	if s.MediaGap != nil {
+		s.Title += fmt.Sprintf(" (media gap %.0f ms)", *s.MediaGap)
+	}
 	if s.OwnBinding {
 		s.Title += " *"
 	}
-	t.outcome(s, "%-42s %-9s %s")
+	t.outcome(s, "%-45s %-9s %s")
 }
 
 // Fault prints whether a seeded fault was caught, and by which step.
 func (t Terminal) Fault(f Fault) {
 	s := f.outcome()
 	s.ID = f.Name
-	t.outcome(s, "%-30s %-42s %s")
+	t.outcome(s, "%-30s %-45s %s")
 }
 
 func (t Terminal) outcome(s Step, columns string) {

@@ -19,6 +19,8 @@ import (
 // bearer is what MB2-C and the announcements said of a bearer.
 type bearer struct {
 	owner     edge.Role
+	since     trace.Mark // what came before was about an earlier bearer, which may have had the same TMGI
+	request   mb2c.BearerRequest
 	activated *trace.Entry // the GAA
 	areas     []mbms.ServiceArea
 	tmgi      mbms.TMGI
@@ -85,14 +87,18 @@ func sameAreas(a, b []mbms.ServiceArea) bool {
 }
 
 func (c *call) bearerIsActivated(owner edge.Role, area mbms.ServiceArea) bearer {
-	return c.activation(owner, fmt.Sprint("in area ", area), func(areas []mbms.ServiceArea) bool { return slices.Contains(areas, area) })
+	return c.activationSince(0, owner, area)
+}
+
+func (c *call) activationSince(since trace.Mark, owner edge.Role, area mbms.ServiceArea) bearer {
+	return c.activation(since, owner, fmt.Sprint("in area ", area), func(areas []mbms.ServiceArea) bool { return slices.Contains(areas, area) })
 }
 
 // activation follows TS 29.468 5.3.2.
-func (c *call) activation(owner edge.Role, where string, covers func([]mbms.ServiceArea) bool) bearer {
+func (c *call) activation(since trace.Mark, owner edge.Role, where string, covers func([]mbms.ServiceArea) bool) bearer {
 	t := c.t
 	starts := func(r mb2c.BearerRequest) bool { return r.Indication == mb2c.Start && covers(r.Areas) }
-	gar := t.Await(bearerRequest("that starts a bearer "+where, starts).From(owner))
+	gar := t.Await(bearerRequest("that starts a bearer "+where, starts).From(owner).Since(since))
 	i := slices.IndexFunc(gar.MB2C.Bearers, starts)
 	request := gar.MB2C.Bearers[i]
 	t.Require(request.QoS != nil, "QoS-Information in the activation", spec.Seen(gar, "none"))
@@ -102,7 +108,7 @@ func (c *call) activation(owner edge.Role, where string, covers func([]mbms.Serv
 	gaa, response := c.isGrantedByBMSC(gar, i)
 	t.Require(response.TMGI != nil && response.Flow != nil, "a TMGI and a flow in the answer", spec.Seen(gaa, "not both"))
 	return bearer{
-		owner: owner, activated: gaa, areas: request.Areas, tmgi: *response.TMGI, flow: *response.Flow,
+		owner: owner, since: since, request: request, activated: gaa, areas: request.Areas, tmgi: *response.TMGI, flow: *response.Flow,
 		capacity: request.QoS.GuaranteedBitrate, userPlane: response.UserPlane,
 	}
 }
@@ -137,10 +143,10 @@ func (c *call) bearerIsReady(owner edge.Role, area mbms.ServiceArea, listeners .
 // bearersAreReadyUnderSignalling returns a bearer for media in each area, whose control is on one that covers all.
 func (c *call) bearersAreReadyUnderSignalling(listeners ...edge.Role) (bearers []bearer) {
 	areas := c.t.Plan.Areas
-	control := c.activation(server1, fmt.Sprint("for signalling in areas ", areas), func(got []mbms.ServiceArea) bool { return sameAreas(got, areas) })
+	control := c.activation(0, server1, fmt.Sprint("for signalling in areas ", areas), func(got []mbms.ServiceArea) bool { return sameAreas(got, areas) })
 	c.bearerIsAnnounced(&control, listeners...)
 	for _, area := range areas {
-		b := c.activation(server1, fmt.Sprintf("in area %d alone", area), func(got []mbms.ServiceArea) bool { return slices.Equal(got, []mbms.ServiceArea{area}) })
+		b := c.activation(0, server1, fmt.Sprintf("in area %d alone", area), func(got []mbms.ServiceArea) bool { return slices.Equal(got, []mbms.ServiceArea{area}) })
 		b.signalling = &control
 		c.bearerIsAnnounced(&b, listeners...)
 		bearers = append(bearers, b)
@@ -162,7 +168,7 @@ func (c *call) announces(b bearer) func(mcxml.Announcement) bool {
 }
 
 func (c *call) announcementOf(b bearer) trace.Match {
-	return trace.Announcement().Where(fmt.Sprint("for areas ", b.areas), func(e *trace.Entry) bool { return slices.ContainsFunc(e.Body().Announcements(), c.announces(b)) })
+	return trace.Announcement().Since(b.since).Where(fmt.Sprint("for areas ", b.areas), func(e *trace.Entry) bool { return slices.ContainsFunc(e.Body().Announcements(), c.announces(b)) })
 }
 
 // bearerIsAnnounced follows TS 24.379 14.2.2.2, and waits until each listener's

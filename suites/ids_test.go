@@ -18,6 +18,8 @@ var published = map[string]string{
 		media-before-map static-bearer-kept busy-bearer-kept congested uncovered-area`,
 	"mbsfn-continuity": `1 2 3 4 5 6 7 8 9 10 location-on-demand location-direct already-announced quality-switch loss-repair multiplexed-groups
 		signalling-bearer signalling-bearer-unicast`,
+	"bearer-lifecycle": `pre-established pre-established-without-tmgi dynamic dynamic-without-tmgi area-change priority-change deactivation
+		deactivation-keeping-tmgi announcement-cancelled renewal expiry termination refused-activation bmsc-restart suspension not-listening`,
 	"client-entry": `registration location affiliation chat-join announcement listening-report`,
 	"mb2": `capabilities watchdog disconnect allocation renewal renewal-refused deallocation deallocation-refused expiry activation
 		activation-without-tmgi modification deactivation delivery unknown-tmgi unknown-area unknown-flow overlapping-area

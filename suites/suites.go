@@ -30,6 +30,7 @@ var catalog = spec.Catalog{
 	{Name: "shared-call", Clause: "TS 23.280 10.7.3.9.2.2", Define: sharedCall},
 	{Name: "controlling-role", Clause: "TS 23.280 10.x.3.y.2", Note: "follows an earlier draft of TS 23.280 10.7.3.9, not the published text", Define: controllingRole},
 	{Name: "mbsfn-continuity", Clause: "TS 23.280 10.7.3.7.2", Define: mbsfnContinuity},
+	{Name: "bearer-lifecycle", Clause: "TS 23.280 10.7.3", Define: bearerLifecycle},
 	{Name: "client-entry", Clause: "TS 24.379", Define: clientEntry},
 	{Name: "mb2", Clause: "TS 29.468", Define: mb2},
 }

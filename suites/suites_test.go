@@ -56,7 +56,7 @@ func TestEveryCheckHasAFault(t *testing.T) {
 func TestPatterns(t *testing.T) {
 	for pattern, want := range map[string]int{
 		"mcptt-connect": 17, "mcptt-*": 17, "mcptt-connect/*": 17, "mcptt-connect/?": 6, "mcptt-connect/[1-3]": 3, "mcptt-connect/5": 1, "mcptt*map": 3,
-		"mcvideo-connect": 20, "shared-bearer": 22, "shared-call": 19, "controlling-role": 25, "mbsfn-continuity": 18, "*/[0-9]*": 70, "*-*/[a-z]*": 51 + 6,
+		"mcvideo-connect": 20, "shared-bearer": 22, "shared-call": 19, "controlling-role": 25, "mbsfn-continuity": 18, "*/[0-9]*": 70, "*-*/[a-z]*": 51 + 16 + 6,
 		"client-entry": 6, "mb2": 21,
 		"mcptt": 0, "mcptt-connect/7": 0, "": 0, "[": 0,
 	} {

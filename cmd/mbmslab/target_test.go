@@ -72,7 +72,7 @@ func TestAStepForTwoServersIsJudgedInEither(t *testing.T) {
 // The product keeps its standing provisioning and its own timers throughout, and is run twice.
 func TestAProductThatNothingResets(t *testing.T) {
 	t.Parallel()
-	for kind, lacking := range map[target.Kind]int{target.Server: 96 - 18, target.BMSC: 4} {
+	for kind, lacking := range map[target.Kind]int{target.Server: 112 - 28, target.BMSC: 4} {
 		t.Run(string(kind), func(t *testing.T) {
 			b := newRig(t, kind)
 			b.claimsBasicsOnly()

@@ -127,7 +127,7 @@ func (l *ledger) admit(le *lease, b *bearer, areas []mbms.ServiceArea) (refusal 
 	for _, area := range areas {
 		if free, known := l.free[area]; !known {
 			refusal |= mb2c.BearerUnknownArea
-		} else if free < b.bitrate() && !slices.Contains(b.areas, area) {
+		} else if (l.refusing || free < b.bitrate()) && !slices.Contains(b.areas, area) {
 			refusal |= mb2c.BearerResourcesExceeded
 		}
 		if le == nil {

@@ -53,12 +53,14 @@ type BMSC struct {
 	radio    air.Network
 	listener *edge.Listener
 	toRadio  *edge.Socket
+	life     uint32 // the Restart-Counter
 
 	mon    *monitor.Monitor
 	ledger ledger
 	expiry monitor.Timer
 	peers  map[*diameter.Peer]struct{}
 	routes map[string]*diameter.Peer // by Origin-Host: where each server last spoke
+	lives  map[string]uint32         // by Origin-Host: the Restart-Counter of each server that has a TMGI
 }
 
 // Start opens a BM-SC.
@@ -74,6 +76,7 @@ func Start(config Config) (*BMSC, error) {
 	b := &BMSC{
 		node: mb2c.Node{Host: config.OriginHost, Realm: config.OriginRealm}, host: cmp.Or(config.Host, edge.Loopback()), radio: config.Radio,
 		mon: monitor.New(), peers: map[*diameter.Peer]struct{}{}, routes: map[string]*diameter.Peer{},
+		life: mb2c.NewRestartCounter(), lives: map[string]uint32{},
 	}
 	b.ledger = newLedger(config, b.openForwarder)
 	var err error
@@ -130,7 +133,12 @@ func (b *BMSC) handle(peer *diameter.Peer, gar *mb2c.Message) *mb2c.Message {
 	b.expire()
 	now := time.Now()
 	gaa := gar.Answer(mb2c.Success) // refusals are in the result bits
-	gaa.Features = new(uint32(0))
+	if gaa.Features = new(uint32(0)); gar.Features != nil && *gar.Features&mb2c.Heartbeat != 0 {
+		*gaa.Features, gaa.RestartCounter = mb2c.Heartbeat, &b.life
+	}
+	if before, known := b.lives[gar.Origin.Host]; known && gar.RestartCounter != nil && *gar.RestartCounter > before {
+		b.ledger.deallocate(gar.Origin, mb2c.DeallocationRequest{}) // it has forgotten them (TS 23.007)
+	}
 	if gar.Allocate != nil {
 		gaa.Allocated = b.ledger.allocate(now, gar.Origin, *gar.Allocate)
 	}
@@ -141,21 +149,30 @@ func (b *BMSC) handle(peer *diameter.Peer, gar *mb2c.Message) *mb2c.Message {
 	if gar.Deallocate != nil {
 		gaa.Deallocated = b.ledger.deallocate(gar.Origin, *gar.Deallocate)
 	}
+	if delete(b.lives, gar.Origin.Host); gar.RestartCounter != nil && len(b.ledger.owned(gar.Origin)) > 0 {
+		b.lives[gar.Origin.Host] = *gar.RestartCounter
+	}
 	b.mon.SetDeadline(&b.expiry, b.ledger.nextExpiry(), b.expire)
 	return gaa
 }
 
 func (b *BMSC) expire() {
 	for _, gnr := range b.ledger.expire(time.Now()) {
-		if peer := b.routes[gnr.Destination.Host]; peer != nil {
-			b.mon.Go(func(ctx context.Context) {
-				ctx, cancel := context.WithTimeout(ctx, notificationWait)
-				defer cancel()
-				_, _ = peer.Request(ctx, gnr) // the TMGI is gone, whatever the server says
-			})
+		if b.notify(gnr); len(b.ledger.owned(gnr.Destination)) == 0 {
+			delete(b.lives, gnr.Destination.Host)
 		}
 	}
 	b.mon.SetDeadline(&b.expiry, b.ledger.nextExpiry(), b.expire)
+}
+
+func (b *BMSC) notify(gnr *mb2c.Message) {
+	if peer := b.routes[gnr.Destination.Host]; peer != nil {
+		b.mon.Go(func(ctx context.Context) {
+			ctx, cancel := context.WithTimeout(ctx, notificationWait)
+			defer cancel()
+			_, _ = peer.Request(ctx, gnr) // it has happened, whatever the server says
+		})
+	}
 }
 
 // Close disconnects the servers and stops all bearers.

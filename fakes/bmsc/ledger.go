@@ -23,6 +23,8 @@ type ledger struct {
 	free   map[mbms.ServiceArea]int64 // bit/s
 	leases map[mbms.TMGI]*lease
 	lastID uint32
+	// refusing makes every area count as full.
+	refusing bool
 }
 
 // userPlane carries one bearer's packets.
@@ -122,12 +124,15 @@ func (l *ledger) deallocate(owner mb2c.Node, req mb2c.DeallocationRequest) []mb2
 
 // end frees a TMGI and returns an event for each bearer that it had.
 func (l *ledger) end(le *lease) []mb2c.BearerEvent {
-	var events []mb2c.BearerEvent
+	delete(l.leases, le.tmgi)
+	return l.stopAll(le)
+}
+
+func (l *ledger) stopAll(le *lease) (events []mb2c.BearerEvent) {
 	for _, flow := range slices.Sorted(maps.Keys(le.bearers)) {
 		l.stop(le, flow)
 		events = append(events, mb2c.BearerEvent{TMGI: le.tmgi, Flow: flow, Event: mb2c.BearerTerminated})
 	}
-	delete(l.leases, le.tmgi)
 	return events
 }
 

@@ -15,6 +15,8 @@ type Reception struct {
 	// Seed picks those by their sequence numbers, evenly spread, so a run loses the same ones every time.
 	// At one Loss, seeds from 1 to 1/Loss-1 apart lose different packets.
 	Seed uint64
+	// Suspending is the cell's warning that it is about to suspend the bearer.
+	Suspending bool
 }
 
 func (r Reception) loses(packet []byte) bool {
@@ -42,4 +44,11 @@ func (m *Modem) Quality(tmgi mbms.TMGI) uint8 {
 		return r.Quality
 	}
 	return mbms.BestQuality
+}
+
+// Suspending reports whether the modem has been warned of a bearer's suspension.
+func (m *Modem) Suspending(tmgi mbms.TMGI) bool {
+	m.network.mu.RLock()
+	defer m.network.mu.RUnlock()
+	return m.poor[tmgi.ServiceID].Suspending
 }

@@ -31,6 +31,8 @@ type Modem interface {
 	Hears(mbms.TMGI) bool
 	// Quality is how well it does, from 0 to mbms.BestQuality.
 	Quality(mbms.TMGI) uint8
+	// Suspending reports whether the cell has warned that it is about to suspend the bearer.
+	Suspending(mbms.TMGI) bool
 	// Changed is closed at the next change of the cell, or of what it broadcasts.
 	Changed() <-chan struct{}
 	// Join passes on each UDP payload that is sent to group on the bearer, from

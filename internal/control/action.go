@@ -55,8 +55,9 @@ type Cell struct {
 
 // Bearer is one that a cell has on the air.
 type Bearer struct {
-	TMGI    mbms.TMGI `json:"tmgi"`
-	Quality uint8     `json:"quality"`
+	TMGI       mbms.TMGI `json:"tmgi"`
+	Quality    uint8     `json:"quality"`
+	Suspending bool      `json:"suspending,omitempty"`
 }
 
 // CellOf describes a cell with no bearer.

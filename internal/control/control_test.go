@@ -60,7 +60,7 @@ func TestAnActionOverHTTP(t *testing.T) {
 		http.Redirect(w, r, "/elsewhere", http.StatusTemporaryRedirect)
 	}))
 	cell := CellOf(mbms.Cell{PLMN: mbms.TestPLMN, ID: 4, Areas: []mbms.ServiceArea{101}, MBSFNArea: 1})
-	cell.Bearers = []Bearer{{mbms.TMGI{ServiceID: 1, PLMN: mbms.TestPLMN}, 0}}
+	cell.Bearers = []Bearer{{TMGI: mbms.TMGI{ServiceID: 1, PLMN: mbms.TestPLMN}}}
 	err := driverFor(target.Control{URL: server.URL + "/test"}, time.Minute).Do(t.Context(), Action{Name: ChangeCell, Cell: cell})
 	server.Close()
 	want := `POST /test/change-cell Bearer s3cret {"action":"change-cell","cell":{"mcc":"001","mnc":"01","id":4,"areas":[101],"mbsfn_area":1,"bearers":[{"tmgi":"00000100f110","quality":0}]}}`

@@ -34,6 +34,10 @@ type ServerSetup struct {
 	StaticAreas          []mbms.ServiceArea `json:"static_areas,omitempty"`
 	DynamicAreas         []mbms.ServiceArea `json:"dynamic_areas,omitempty"`
 	SignallingAreas      []mbms.ServiceArea `json:"signalling_areas,omitempty"`
+	OnCall               bool               `json:"on_call,omitempty"`
+	Widen                bool               `json:"widen,omitempty"`
+	ImplicitTMGI         bool               `json:"implicit_tmgi,omitempty"`
+	KeepTMGI             bool               `json:"keep_tmgi,omitempty"`
 	DeferMap             bool               `json:"defer_map,omitempty"`
 	DuplicateIfCongested bool               `json:"duplicate_if_congested,omitempty"`
 	Delegate             bool               `json:"delegate,omitempty"`

@@ -56,7 +56,7 @@ func All() []Fault {
 	return slices.Concat(
 		of("mcptt-connect", mcpttConnect()), of("mcvideo-connect", mcvideoConnect()), of("shared-bearer", sharedBearer()),
 		of("shared-call", sharedCall()), of("controlling-role", controllingRole()), of("mbsfn-continuity", mbsfnContinuity()),
-		of("client-entry", clientEntry()), of("mb2", mb2()))
+		of("bearer-lifecycle", bearerLifecycle()), of("client-entry", clientEntry()), of("mb2", mb2()))
 }
 
 func of(procedure string, faults []Fault) []Fault {

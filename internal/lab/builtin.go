@@ -37,7 +37,9 @@ func (l *Lab) startBMSC() error {
 	if err != nil {
 		return err
 	}
-	l.addrs[BMSC], l.closers = b.Addr(), append(l.closers, b.Close)
+	b.Refuse(l.Plan.BMSC.Refusing)
+	l.addrs[BMSC], l.bmsc = b.Addr(), b
+	l.runs(BMSC, b.Close)
 	return nil
 }
 
@@ -46,7 +48,8 @@ func (l *Lab) startLocation() error {
 	if err != nil {
 		return err
 	}
-	l.addrs[Location], l.locationHTTP, l.closers = s.Addr(), s.HTTPAddr(), append(l.closers, s.Close)
+	l.addrs[Location], l.locationHTTP = s.Addr(), s.HTTPAddr()
+	l.runs(Location, s.Close)
 	return nil
 }
 
@@ -97,7 +100,8 @@ func (l *Lab) startServer(ctx context.Context, index int) error {
 	if err != nil {
 		return err
 	}
-	l.addrs[role], l.servers[role], l.closers = s.Addr(), s, append(l.closers, s.Close)
+	l.addrs[role], l.servers[role] = s.Addr(), s
+	l.runs(role, s.Close)
 	return nil
 }
 

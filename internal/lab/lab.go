@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/mbmslab/mbmslab/fakes/bmsc"
 	"github.com/mbmslab/mbmslab/fakes/radio"
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/mbms"
@@ -35,6 +36,8 @@ type Lab struct {
 	clients   map[edge.Role]Controls
 	modems    map[edge.Role]Modem
 	servers   map[edge.Role]*server.Server
+	bmsc      *bmsc.BMSC
+	stops     map[edge.Role]func()
 	closers   []func()
 
 	locationHTTP netip.AddrPort
@@ -58,7 +61,7 @@ func New(plan Plan) *Lab {
 	l := &Lab{
 		Trace: trace.New(), Plan: plan, number: (labs.Add(1)-1)%254 + 1, multicast: multicast, radio: radio.New(radio.Config{Multicast: multicast}),
 		hosts: map[edge.Role]*edge.Host{}, addrs: map[edge.Role]netip.AddrPort{}, clients: map[edge.Role]Controls{}, modems: map[edge.Role]Modem{},
-		servers: map[edge.Role]*server.Server{}, shown: map[edge.Role]func(mc.Indication) []mc.Indication{},
+		stops: map[edge.Role]func(){}, servers: map[edge.Role]*server.Server{}, shown: map[edge.Role]func(mc.Indication) []mc.Indication{},
 	}
 	if plan.Product == nil {
 		return l

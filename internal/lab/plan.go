@@ -46,6 +46,7 @@ type Plan struct {
 type Limits struct {
 	Capacity     uint32 // of each area, in bit/s
 	TMGILifetime time.Duration
+	Refusing     bool // every activation, at first
 }
 
 // Server is an MC service server. All servers of a plan are each other's peers.

@@ -74,7 +74,7 @@ func (r *remote) tellCell(ctx context.Context, name control.Name) error {
 	defer r.telling.Unlock()
 	cell := control.CellOf(r.modem.Cell())
 	for _, tmgi := range r.modem.OnAir() {
-		cell.Bearers = append(cell.Bearers, control.Bearer{TMGI: tmgi, Quality: r.modem.Quality(tmgi)})
+		cell.Bearers = append(cell.Bearers, control.Bearer{TMGI: tmgi, Quality: r.modem.Quality(tmgi), Suspending: r.modem.Suspending(tmgi)})
 	}
 	return r.driver.Do(ctx, control.Action{Name: name, Cell: cell})
 }

@@ -37,6 +37,7 @@ func (l *Lab) serverSetup(index int) *control.ServerSetup {
 		Threshold: cmp.Or(m.Threshold, defaultThreshold), Subchannels: m.Subchannels,
 		StaticAreas: m.StaticAreas, DynamicAreas: m.DynamicAreas, SignallingAreas: m.SignallingAreas,
 		DeferMap: m.DeferMap, DuplicateIfCongested: m.DuplicateIfCongested, Delegate: m.Delegate, LocateOnDemand: m.LocateOnDemand,
+		OnCall: m.OnCall, Widen: m.Widen, ImplicitTMGI: m.ImplicitTMGI, KeepTMGI: m.KeepTMGI,
 		VideoOnly: v.NoAudio, RespondOnBearer: v.RespondOnBearer, OmitTMGI: v.OmitTMGI,
 	}
 	if m.BMSC.IsValid() {

@@ -207,6 +207,11 @@ func (p *Plan) Needs(role edge.Role) (needs []target.Feature) {
 	add(target.DuplicateBearer, s.MBMS.DuplicateIfCongested)
 	add(target.Delegation, s.MBMS.Delegate)
 	add(target.ResponseOnBearer, s.Video.RespondOnBearer)
+	add(target.StaticBearer, len(p.Servers) == 1 && s.MBMS.StaticAreas != nil)
+	add(target.DynamicBearer, s.MBMS.OnCall)
+	add(target.AreaChange, s.MBMS.Widen)
+	add(target.ActivationWithoutTMGI, s.MBMS.ImplicitTMGI)
+	add(target.TMGIRetention, s.MBMS.KeepTMGI)
 	add(target.VideoOnly, s.Video.NoAudio)
 	return needs
 }

@@ -21,10 +21,12 @@ type Timers struct {
 	ConnectRepeat time.Duration // T55 and T56
 	RequestRepeat time.Duration // T100, T101 and T104
 
-	Lease   time.Duration // of capacity on another server's bearer
-	Retry   time.Duration // after a refusal, and between two looks at a congested bearer or at a user's location
-	Overlap time.Duration // of a bearer with the one that replaces it, for the packets under way
-	Playout time.Duration // how long a client holds media back for a packet that is missing
+	Answer   time.Duration // how long the BM-SC or a peer server may take
+	Watchdog time.Duration // Tw, and between two heartbeats to the BM-SC
+	Lease    time.Duration // of capacity on another server's bearer, and between two renewals of a location subscription
+	Retry    time.Duration // after a refusal, and between two looks at a congested bearer or at a user's location
+	Overlap  time.Duration // of a bearer with the one that replaces it, for the packets under way
+	Playout  time.Duration // how long a client holds media back for a packet that is missing
 }
 
 // Repeats is how often a repeated message is sent in all: C7, C17, C20, C55,
@@ -46,7 +48,9 @@ func (t Timers) WithDefaults() Timers {
 		GrantedRepeat: cmp.Or(t.GrantedRepeat, time.Second),
 		ConnectRepeat: cmp.Or(t.ConnectRepeat, time.Second),
 		RequestRepeat: cmp.Or(t.RequestRepeat, time.Second),
-		Lease:         cmp.Or(t.Lease, 30*time.Second),
+		Answer:        cmp.Or(t.Answer, 5*time.Second),
+		Watchdog:      cmp.Or(t.Watchdog, 6*time.Second), // the least that RFC 3539 allows
+		Lease:         cmp.Or(t.Lease, 6*time.Second),
 		Retry:         cmp.Or(t.Retry, 2*time.Second),
 		Overlap:       cmp.Or(t.Overlap, 500*time.Millisecond),
 		Playout:       cmp.Or(t.Playout, 100*time.Millisecond),

@@ -35,6 +35,7 @@ type T struct {
 	credited bool // the step has a result, and does not just run for those after it
 	findings []reports.Finding
 	cited    []*trace.Entry
+	mediaGap *float64
 	blocked  string // why the step has no verdict
 }
 
@@ -253,6 +254,18 @@ func (t *T) Never(m trace.Match) {
 	if entries := t.All(m); len(entries) > 0 {
 		t.Expect(false, "no "+strings.TrimPrefix(m.String(), "a "), fmt.Sprintf("%d, the first being %v", len(entries), entries[0]))
 	}
+}
+
+// Repeat does something until an entry matches, which must be within the time for a message.
+func (t *T) Repeat(act func(), until trace.Match) {
+	for end := time.Now().Add(t.waits.Message); len(t.Lab.Trace.All(until)) == 0; act() {
+		t.Require(time.Now().Before(end), fmt.Sprintf("%v within %v", until, t.waits.Message), "none")
+	}
+}
+
+// NoteGap puts the longest pause between the entries that match into the step's result.
+func (t *T) NoteGap(media trace.Match) {
+	t.mediaGap = new(float64(t.Lab.Trace.LongestPause(media).Microseconds()) / 1000)
 }
 
 // StayQuiet waits out the window in which an unwanted message would show.

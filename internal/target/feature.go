@@ -26,6 +26,16 @@ const (
 	DuplicateBearer    Feature = "duplicate-bearer"
 	Delegation         Feature = "delegation"
 
+	TMGIAllocation        Feature = "tmgi-allocation"
+	Deactivation          Feature = "deactivation"
+	PriorityChange        Feature = "priority-change"
+	Suspension            Feature = "suspension"
+	StaticBearer          Feature = "static-bearer"
+	DynamicBearer         Feature = "dynamic-bearer"
+	AreaChange            Feature = "area-change"
+	ActivationWithoutTMGI Feature = "activation-without-tmgi"
+	TMGIRetention         Feature = "tmgi-retention"
+
 	CellChange  Feature = "cell-change"
 	Indications Feature = "indications"
 	Rendering   Feature = "rendering"
@@ -63,6 +73,15 @@ var meanings = []Meaning{
 	{Queueing, "queues floor requests", ofServer, true},
 	{Preemption, "lets floor priority 200 take the floor", ofServer, true},
 	{ReceptionQuality, "goes back to unicast at a reported quality of 1", ofServer, true},
+	{TMGIAllocation, "allocates a TMGI before it activates a bearer", ofServer, true},
+	{Deactivation, "cancels and stops a bearer that no affiliated member needs", ofServer, true},
+	{PriorityChange, "raises a bearer's priority for an emergency call", ofServer, true},
+	{Suspension, "asks for suspension reports, and acts on them", ofServer, true},
+	{StaticBearer, "can have a bearer before any user comes", ofServer, false},
+	{DynamicBearer, "can wait with a bearer until there is a call", ofServer, false},
+	{AreaChange, "can change one bearer's areas as members move", ofServer, false},
+	{ActivationWithoutTMGI, "can leave the TMGI to the BM-SC", ofServer, false},
+	{TMGIRetention, "can keep a stopped bearer's TMGI for the next", ofServer, false},
 	{Emergency, "automatic video reception in an emergency call", ofServer, false},
 	{DeferredMap, "can send the first Map with Floor Taken", ofServer, false},
 	{ResponseOnBearer, "can send Receive Media Response on the bearer", ofServer, false},

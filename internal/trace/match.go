@@ -5,6 +5,7 @@ import (
 	"net/http"
 	"net/netip"
 	"strings"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -54,6 +55,11 @@ func ListeningReport() Match {
 // CallReport matches a listening report that names a session.
 func CallReport() Match {
 	return ListeningReport().Where("for the call", func(e *Entry) bool { return e.Body().ListeningStatus().SessionID != "" })
+}
+
+// SuspensionReport matches a MESSAGE with a suspension status.
+func SuspensionReport() Match {
+	return Any("a suspension report", func(e *Entry) bool { return e.Body().Usage != nil && e.Body().Usage.Suspension != nil })
 }
 
 // LocationReport matches a MESSAGE with a location report.
@@ -164,3 +170,12 @@ func (m Match) Near() Match {
 }
 
 func (m Match) String() string { return m.what }
+
+// LongestPause returns the longest time between two entries in a row that match.
+func (t *Trace) LongestPause(m Match) (longest time.Duration) {
+	entries := t.All(m)
+	for i := 1; i < len(entries); i++ {
+		longest = max(longest, entries[i].Time.Sub(entries[i-1].Time))
+	}
+	return longest
+}

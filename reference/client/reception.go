@@ -30,6 +30,9 @@ type bearer struct {
 	sdp            *sdp.Session
 	generalPurpose netip.AddrPort // zero if the bearer carries media only
 	leave          func()
+
+	reportSuspension bool
+	suspending       bool // as last reported
 }
 
 // mapping is a call's subchannel on one bearer (TS 24.380 10.3).
@@ -58,6 +61,7 @@ func (c *Client) announced(body mcsip.Body, sender sip.Uri) {
 			b = &bearer{tmgi: a.TMGI, leave: func() {}}
 			c.reception.bearers = append(c.reception.bearers, b)
 		}
+		b.reportSuspension = a.ReportSuspension == nil || *a.ReportSuspension
 		if b.areas = a.Areas; body.SDP == nil {
 			continue
 		}

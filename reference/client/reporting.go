@@ -43,9 +43,28 @@ func (c *Client) startReporting() {
 			c.mon.Unlock()
 		}
 	})
+	if !c.config.LocationServer.IsValid() {
+		c.keepReporting(func() *report {
+			if r := c.nextReport(); r != nil {
+				return r
+			}
+			return c.nextLocationReport()
+		})
+		return
+	}
+	c.keepReporting(c.nextReport)
+	c.keepReporting(c.nextLocationReport) // apart, so that a dead location server holds up no listening report
+}
+
+func (c *Client) keepReporting(due func() *report) {
 	c.background(func(ctx context.Context) error {
 		var next *report
-		for c.mon.Await(ctx, func() bool { next = c.nextReport(); return next != nil }) == nil {
+		for c.mon.Await(ctx, func() bool {
+			if next = nil; c.registration.registered { // the server's first MESSAGE can overtake the 200, which has the route
+				next = due()
+			}
+			return next != nil
+		}) == nil {
 			err := c.deliver(ctx, next)
 			if c.logFailure(ctx, err); err == nil && next.accepted.Kind != "" {
 				c.config.Indicate(next.accepted)
@@ -55,28 +74,25 @@ func (c *Client) startReporting() {
 	})
 }
 
-// deliver repeats a listening report until it is answered: a server that missed one may leave the user without media.
+// deliver repeats a report until it is answered: a server that missed one may leave the user without media.
 func (c *Client) deliver(ctx context.Context, r *report) error {
 	for {
 		res, err := c.do(ctx, c.newRequest(sip.MESSAGE, r.to, r.to, r.body))
-		if res != nil || r.body.Usage == nil || ctx.Err() != nil {
+		if res != nil || ctx.Err() != nil {
 			return err
 		}
 		c.logFailure(ctx, err)
 		c.mon.Unlocked(func() {
 			select {
 			case <-ctx.Done():
-			case <-time.After(c.config.Timers.WithDefaults().Retry):
+			case <-time.After(c.config.Timers.Retry):
 			}
 		})
 	}
 }
 
-// nextReport returns a report that is due, and counts it as made.
+// nextReport returns a report on bearers that is due, and counts it as made.
 func (c *Client) nextReport() *report {
-	if !c.registration.registered { // the server's first MESSAGE can overtake the 200, which has the route
-		return nil
-	}
 	var heard tmgis
 	for _, b := range c.reception.bearers {
 		if b.generalPurpose.IsValid() && c.config.Modem.Hears(b.tmgi) {
@@ -102,7 +118,21 @@ func (c *Client) nextReport() *report {
 			return c.listeningReport(status, Indication{Kind: mc.CallOnMBMS, Group: ca.group})
 		}
 	}
-	return c.nextLocationReport()
+	return c.nextSuspensionReport()
+}
+
+// nextSuspensionReport passes on the radio's warning, and its end, for a bearer that is listened to (TS 24.379 14.3).
+func (c *Client) nextSuspensionReport() *report {
+	for _, b := range c.reception.bearers {
+		if !b.reportSuspension || !slices.Contains(c.reception.reported, b.tmgi) {
+			b.suspending = false
+		} else if b.suspending != c.config.Modem.Suspending(b.tmgi) {
+			b.suspending = !b.suspending
+			status := &mcxml.SuspensionStatus{Suspending: b.suspending, Suspended: []mbms.TMGI{b.tmgi}}
+			return &report{to: c.reception.reportTo, body: mcsip.Body{Usage: &mcxml.Usage{Suspension: status}, Info: c.ownInfo()}}
+		}
+	}
+	return nil
 }
 
 func (c *Client) callStatus(ca *call) *mcxml.ListeningStatus {

@@ -2,6 +2,7 @@ package server
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -36,32 +37,37 @@ func (s *Server) reconnectBMSC(ctx context.Context) {
 }
 
 func (s *Server) connectBMSC(ctx context.Context) (err error) {
-	config := s.config.MBMS
-	var peer *diameter.Peer
+	config, timers := s.config.MBMS, s.config.Timers
+	bmsc := &gcsClient{limit: timers.Answer, life: s.bearers.life}
 	s.mon.Unlocked(func() {
-		ctx, cancel := context.WithTimeout(ctx, answerLimit)
+		ctx, cancel := context.WithTimeout(ctx, timers.Answer)
 		defer cancel()
-		peer, err = diameter.Dial(ctx, s.config.Host, config.BMSC, diameter.Config{
-			Local: mb2c.Node{Host: config.OriginHost, Realm: config.OriginRealm}, Handle: s.notified,
+		bmsc.peer, err = diameter.Dial(ctx, s.config.Host, config.BMSC, diameter.Config{
+			Local: mb2c.Node{Host: config.OriginHost, Realm: config.OriginRealm}, Watchdog: timers.Watchdog, Handle: s.notified,
 		})
 	})
 	if err != nil {
 		return err
 	}
-	s.bearers.bmsc.peer = peer
+	trusted, lose := context.WithCancelCause(context.Background())
+	bmsc.lose, s.bearers.bmsc = lose, bmsc
 	s.mon.Go(func(ctx context.Context) {
-		select {
-		case <-ctx.Done():
-		case <-peer.Done():
-			// The BM-SC may have lost its state, so nothing on it can be trusted.
-			s.mon.Lock()
-			defer s.mon.Unlock()
-			s.bearers.bmsc.peer = nil
-			s.retireIf(func(*bearer) bool { return true })
-			s.retryLater(diameter.ErrClosed)
+		defer context.AfterFunc(ctx, func() { lose(nil) })()
+		if cause := bmsc.watch(trusted, timers.Watchdog); ctx.Err() == nil {
+			s.loseBMSC(cause)
+			bmsc.peer.Close()
 		}
 	})
 	return nil
+}
+
+// loseBMSC gives up on all that is on the BM-SC, since that may have lost its state.
+func (s *Server) loseBMSC(cause error) {
+	s.mon.Lock()
+	defer s.mon.Unlock()
+	s.bearers.bmsc = nil
+	s.retireIf(func(*bearer) bool { return true })
+	s.retryLater(cause)
 }
 
 func (s *Server) activate(ctx context.Context, area mbms.ServiceArea, kind bearerKind) {
@@ -70,17 +76,23 @@ func (s *Server) activate(ctx context.Context, area mbms.ServiceArea, kind beare
 	if kind == signalling {
 		areas, bitrate = s.config.MBMS.SignallingAreas, uint32(s.config.MBMS.Subchannels)*controlBitrate
 	}
+	req := mb2c.BearerRequest{
+		Indication: mb2c.Start, Areas: areas, QoS: &mb2c.QoS{QCI: uint32(qci), MaxBitrate: bitrate, GuaranteedBitrate: bitrate, Priority: retentionPriority},
+	}
+	if len(bs.spare) > 0 {
+		req.TMGI, bs.spare = new(bs.spare[0]), bs.spare[1:]
+	}
 	bmsc := bs.bmsc
 	var granted mb2c.BearerResponse
 	var err error
-	s.mon.Unlocked(func() { granted, err = bmsc.activate(ctx, areas, qci, bitrate) })
+	s.mon.Unlocked(func() { granted, err = bmsc.activate(ctx, req, s.config.MBMS.ImplicitTMGI) })
 	if err != nil {
 		bs.refused[area] = true
 		s.retryLater(err)
 		return
 	}
 	b := newBearer(*granted.TMGI, areas, qci)
-	b.kind, b.flow, b.userPlane = kind, *granted.Flow, granted.UserPlane
+	b.kind, b.flow, b.qos, b.userPlane = kind, *granted.Flow, *req.QoS, granted.UserPlane
 	b.ledger, b.loans, b.holds = capacity.New(bitrate), map[capacity.Key]*loan{}, map[*peer]*monitor.Timer{}
 	if kind == mediaOnly {
 		b.control = bs.find(area, signalling)
@@ -131,8 +143,16 @@ func (s *Server) retireIf(lost func(*bearer) bool) {
 func (s *Server) releaseRetired(ctx context.Context) {
 	b, bmsc := s.bearers.retired[0], s.bearers.bmsc
 	s.bearers.retired = s.bearers.retired[1:]
+	keep := s.config.MBMS.KeepTMGI && !b.lost
+	if keep {
+		s.bearers.spare = append(s.bearers.spare, b.tmgi)
+	}
 	s.mon.Unlocked(func() {
-		if err := bmsc.release(ctx, b.tmgi, b.flow); err != nil {
+		err := bmsc.stop(ctx, b.tmgi, b.flow)
+		if !keep {
+			err = errors.Join(err, bmsc.free(ctx, b.tmgi))
+		}
+		if err != nil {
 			s.log.Warn("cannot give a bearer back; it ends when its TMGI expires", "tmgi", b.tmgi, "error", err)
 		}
 	})
@@ -158,7 +178,7 @@ func (s *Server) stopBearerControl() {
 	s.mon.Lock()
 	defer s.mon.Unlock()
 	bs := &s.bearers
-	if bs.bmsc.peer == nil {
+	if bs.bmsc == nil {
 		return
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), closeLimit)
@@ -167,5 +187,10 @@ func (s *Server) stopBearerControl() {
 	for bs.retired, bs.active = append(bs.retired, own...), nil; len(bs.retired) > 0; {
 		s.releaseRetired(ctx)
 	}
-	s.mon.Unlocked(bs.bmsc.peer.Close)
+	s.mon.Unlocked(func() {
+		if len(bs.spare) > 0 {
+			_ = bs.bmsc.free(ctx, bs.spare...) // or else they expire
+		}
+		bs.bmsc.peer.Close()
+	})
 }

@@ -38,7 +38,7 @@ func (s *Server) announcement(b *bearer, service mc.Service) mcsip.Body {
 		session = s.announcedSDP(service)
 		line = uint8(len(session.Media))
 	}
-	a := mcxml.Announcement{TMGI: b.tmgi, Areas: b.areas, ReportSuspension: new(false)}
+	a := mcxml.Announcement{TMGI: b.tmgi, Areas: b.areas, ReportSuspension: new(true)}
 	if b.qci != 0 {
 		a.QCI = &b.qci
 	}
@@ -135,6 +135,9 @@ func (s *Server) report(req request) *mcsip.Refusal {
 	} else if status != nil {
 		s.listens(req.user, status)
 	}
+	if usage := req.body.Usage; usage != nil && usage.Suspension != nil {
+		s.suspends(req.user, usage.Suspension)
+	}
 	if p := s.peerNamed(req.Recipient); status != nil && p != nil && p.Authorized {
 		s.tellPeer(p, s.service, mcsip.Body{Usage: req.body.Usage, Info: &mcxml.Info{RequestURI: req.user.ID}}, func(*mcsip.Refusal) { req.ok() })
 	} else {
@@ -171,6 +174,9 @@ func (s *Server) listens(u *user, status *mcxml.ListeningStatus) {
 		case !status.Names(b.tmgi) || !b.announced[u]:
 		case status.Listening:
 			b.control.listeners[u] = true // whoever hears a call has heard its Map
+			if general && b.suspendedBy == u {
+				s.setSuspension(b, nil)
+			}
 		case general:
 			delete(b.listeners, u)
 		}
@@ -198,6 +204,26 @@ func (s *Server) listens(u *user, status *mcxml.ListeningStatus) {
 	}
 	s.redistribute(u)
 	s.mon.Signal()
+}
+
+// suspends applies a suspension report (TS 23.280 10.7.3.8). It speaks for all who listen to the bearer.
+func (s *Server) suspends(u *user, status *mcxml.SuspensionStatus) {
+	for _, b := range s.bearers.active {
+		switch {
+		case !b.announced[u] || !slices.ContainsFunc(status.Suspended, b.tmgi.Matches):
+		case status.Suspending:
+			s.setSuspension(b, u)
+		default:
+			s.setSuspension(b, nil)
+		}
+	}
+}
+
+func (s *Server) setSuspension(b *bearer, by *user) {
+	b.suspendedBy = by
+	for c := range b.calls {
+		s.distribute(c, false)
+	}
 }
 
 func (s *Server) redistribute(u *user) {

@@ -15,12 +15,13 @@ import (
 
 // bearer is an MBMS bearer in service: this server's own, or a peer's.
 type bearer struct {
-	tmgi      mbms.TMGI
-	areas     []mbms.ServiceArea
-	qci       uint8
-	control   *bearer // that carries its control messages: itself, or the signalling bearer
-	renewal   monitor.Timer
-	withdrawn bool
+	tmgi        mbms.TMGI
+	areas       []mbms.ServiceArea
+	qci         uint8
+	control     *bearer // that carries its control messages: itself, or the signalling bearer
+	renewal     monitor.Timer
+	withdrawn   bool
+	suspendedBy *user // who has reported that the radio is about to suspend it
 
 	announced map[*user]bool
 	listeners map[*user]bool // of its general purpose subchannel
@@ -32,16 +33,18 @@ type bearer struct {
 	gpms       uint8
 
 	// Of an own bearer.
-	kind       bearerKind
-	flow       mb2c.FlowID
-	userPlane  netip.AddrPort
-	renewalDue bool
-	overlap    monitor.Timer // of a duplicate with the bearer that replaces it
-	lost       bool          // the BM-SC no longer carries it
-	ledger     *capacity.Ledger
-	loans      map[capacity.Key]*loan
-	lingering  int
-	holds      map[*peer]*monitor.Timer
+	kind         bearerKind
+	flow         mb2c.FlowID
+	qos          mb2c.QoS
+	unmodifiable bool // the BM-SC has refused a change
+	userPlane    netip.AddrPort
+	renewalDue   bool
+	overlap      monitor.Timer // of a duplicate with the bearer that replaces it
+	lost         bool          // the BM-SC no longer carries it
+	ledger       *capacity.Ledger
+	loans        map[capacity.Key]*loan
+	lingering    int
+	holds        map[*peer]*monitor.Timer
 }
 
 type bearerKind uint8
@@ -72,7 +75,9 @@ type bearers struct {
 	awaited  map[mbms.ServiceArea][]func() // by peers, whose requests are taken up again after the activation
 	streams  uint32                        // given out so far
 
-	bmsc    gcsClient                 // its peer is nil while there is no connection
+	bmsc    *gcsClient                // nil while there is no connection
+	life    uint32                    // the Restart-Counter
+	spare   []mbms.TMGI               // with KeepTMGI
 	retired []*bearer                 // withdrawn, and still to be given back
 	refused map[mbms.ServiceArea]bool // until retry fires
 	retry   monitor.Timer
@@ -82,7 +87,7 @@ type bearers struct {
 
 func newBearers(threshold int) bearers {
 	return bearers{
-		demand: newDemand(threshold), searches: map[mbms.ServiceArea]*search{},
+		life: mb2c.NewRestartCounter(), demand: newDemand(threshold), searches: map[mbms.ServiceArea]*search{},
 		awaited: map[mbms.ServiceArea][]func(){}, refused: map[mbms.ServiceArea]bool{},
 	}
 }
@@ -120,15 +125,17 @@ func (s *Server) startBearerControl(ctx context.Context) error {
 
 func (s *Server) nextBearerTask() func(context.Context) {
 	bs, config := &s.bearers, s.config.MBMS
-	if bs.bmsc.peer == nil && config.BMSC.IsValid() && !bs.retry.IsSet() {
+	if bs.bmsc == nil && config.BMSC.IsValid() && !bs.retry.IsSet() {
 		return s.reconnectBMSC
-	} else if bs.bmsc.peer != nil && len(bs.retired) > 0 {
+	} else if bs.bmsc != nil && len(bs.retired) > 0 {
 		return s.releaseRetired
 	}
 	for _, b := range bs.active {
-		switch {
+		switch change := s.modification(b); {
 		case !s.needs(b):
 			return func(context.Context) { s.retire(b) }
+		case change != nil:
+			return func(ctx context.Context) { s.modify(ctx, b, *change) }
 		case b.renewalDue:
 			return func(ctx context.Context) { s.renew(ctx, b) }
 		case b.kind == duplicate && !b.overlap.IsSet() && b.supersededBy(bs.shared(b.areas[0])):
@@ -140,7 +147,7 @@ func (s *Server) nextBearerTask() func(context.Context) {
 		}
 	}
 	for _, area := range slices.Concat(config.SignallingAreas, config.StaticAreas, slices.Sorted(maps.Keys(bs.awaited)), bs.demand.areas()) {
-		if kind, lacking := s.lacks(area); lacking && bs.bmsc.peer != nil && !bs.refused[area] {
+		if kind, lacking := s.lacks(area); lacking && bs.bmsc != nil && !bs.refused[area] {
 			return func(ctx context.Context) { s.activate(ctx, area, kind) }
 		} else if waiting := bs.awaited[area]; waiting != nil {
 			return func(context.Context) {

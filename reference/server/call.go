@@ -88,6 +88,10 @@ func (s *Server) invited(req request) *mcsip.Refusal {
 // admit checks that a user may enter a group's call.
 func (s *Server) admit(u *user, id string, info *mcxml.Info) (*group, *mcsip.Refusal) {
 	g := s.groups[id]
+	// A participating server asks once for each member, unless it has restarted.
+	if stale := u.legIn(g); stale != nil && u.remote {
+		s.bye(stale.session)
+	}
 	switch {
 	case g == nil:
 		return nil, mcsip.UnknownGroup
@@ -144,9 +148,12 @@ func (s *Server) enter(u *user, g *group, streams sdp.Streams, emergency bool, p
 			c.arbiter = transmission.NewArbiter(decides, c.ssrc, s.config.Video.RespondOnBearer)
 		}
 	}
-	if video, ok := c.arbiter.(*transmission.Arbiter); ok && emergency {
+	if emergency {
 		c.emergency = true
-		video.SetEmergency()
+		s.mon.Signal() // for the priority of its bearers
+		if video, ok := c.arbiter.(*transmission.Arbiter); ok {
+			video.SetEmergency()
+		}
 	}
 	if starting && g.Type == mc.Prearranged {
 		c.waiting = func(answered bool) {

@@ -62,6 +62,12 @@ type MBMS struct {
 	// StaticAreas always have a bearer. DynamicAreas get one when a peer asks,
 	// for as long as it is used.
 	StaticAreas, DynamicAreas []mbms.ServiceArea
+	// OnCall activates a bearer only once the group has a call (TS 23.280 10.7.3.2).
+	OnCall bool
+	// Widen changes the areas of one bearer as members move, in place of having one for each.
+	Widen bool
+	// ImplicitTMGI leaves the allocation to the activation. KeepTMGI keeps a stopped bearer's for the next.
+	ImplicitTMGI, KeepTMGI bool
 	// SignallingAreas each have a bearer for media only, and share one for all
 	// control (TS 23.280 10.7.3.7.2).
 	SignallingAreas []mbms.ServiceArea

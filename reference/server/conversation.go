@@ -88,7 +88,9 @@ func (l *leg) hearsBearer(b *bearer) bool { return slices.ContainsFunc(l.hears, 
 
 // onMBMS reports whether a member gets the call well from a bearer.
 func (l *leg) onMBMS() bool {
-	return !l.session.user.poor && slices.ContainsFunc(l.call.mappings, func(m *mapping) bool { return m.granted && l.hearsBearer(m.bearer) })
+	return !l.session.user.poor && slices.ContainsFunc(l.call.mappings, func(m *mapping) bool {
+		return m.granted && m.bearer.suspendedBy == nil && l.hearsBearer(m.bearer)
+	})
 }
 
 // hearsBroadcast reports whether a member gets what this server puts on a bearer.
@@ -175,7 +177,9 @@ func (s *Server) abandonConversation(c *call) {
 // unmap moves the listeners of one subchannel back to unicast, tells them, and frees it.
 func (s *Server) unmap(c *call, m *mapping) {
 	c.mappings = slices.DeleteFunc(c.mappings, func(other *mapping) bool { return other == m })
-	delete(m.bearer.calls, c)
+	if delete(m.bearer.calls, c); c.emergency {
+		s.mon.Signal() // for the bearer's priority
+	}
 	c.forgetListeners(m.bearer.tmgi)
 	c.reroute()
 	// Where servers share the call and the bearer, another may go on with the same subchannel.

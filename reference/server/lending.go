@@ -53,7 +53,7 @@ func (s *Server) discovered(p *peer, request *mcxml.Coordination) {
 	}
 	bs := &s.bearers
 	for _, area := range request.Areas {
-		if s.coversItself(area) && bs.shared(area) == nil && !bs.refused[area] && bs.bmsc.peer != nil {
+		if s.coversItself(area) && bs.shared(area) == nil && !bs.refused[area] && bs.bmsc != nil {
 			bs.awaited[area] = append(bs.awaited[area], func() { s.discovered(p, request) })
 			s.mon.Signal()
 			return
@@ -251,7 +251,9 @@ func (s *Server) reserve(c *call, b *bearer) {
 	}
 	m.sender, m.channel = grant.Sender, s.subchannel(s.service, grant.Stream)
 	m.outlet = s.outletOn(b, s.service, m.channel)
-	b.calls[c], c.mappings = true, append(c.mappings, m)
+	if b.calls[c], c.mappings = true, append(c.mappings, m); c.emergency {
+		s.mon.Signal() // for the bearer's priority
+	}
 }
 
 // release frees a reservation, and reports whether another server now sends its call.

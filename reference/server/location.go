@@ -1,9 +1,11 @@
 package server
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"slices"
 	"time"
 
@@ -17,8 +19,8 @@ import (
 
 const (
 	notificationPath = "/notifications"
-	// subscriptionLife outlasts a registration, at whose end the subscription is deleted.
-	subscriptionLife = 365 * 24 * time.Hour
+	// subscriptionLife is how long a subscription outlives a server that has died.
+	subscriptionLife = 10 * time.Minute
 )
 
 // whereabouts is where a user is, and how the server learns of a move.
@@ -52,7 +54,9 @@ func (s *Server) untrack(u *user) {
 	s.locate(u, nil)
 	for _, b := range s.bearers.active {
 		delete(b.announced, u)
-		delete(b.listeners, u)
+		if delete(b.listeners, u); b.suspendedBy == u { // who cannot now say that it is over
+			s.setSuspension(b, nil)
+		}
 	}
 }
 
@@ -77,17 +81,36 @@ func (s *Server) askLocationServer(u *user) {
 			Callback: "http://" + s.notifications.Addr().String() + notificationPath, Users: users,
 		})
 	}
+	renewing := u.resource
+	if renewing != "" { // which shows whether the location server still has it
+		req.Method, req.Path = http.MethodPut, renewing
+	}
 	s.callLocationServer(req, func(res httpx.Message, err error) {
+		next := s.config.Timers.Retry
 		switch {
-		case !u.tracked || u.resource != "":
-			s.unsubscribe(res.Location)
+		case !u.tracked || u.resource != renewing:
+			if renewing == "" {
+				s.unsubscribe(pathOf(res.Location))
+			}
+			return
+		case res.Status == http.StatusNotFound:
+			u.resource = ""
 		case err == nil && !onDemand:
-			u.resource = res.Location
+			u.resource, next = cmp.Or(renewing, pathOf(res.Location)), min(s.config.Timers.Lease, subscriptionLife/2)
 		default:
 			_ = s.applyLocations(res.Body) // a failure was logged, and has no locations
-			s.mon.Set(&u.again, s.config.Timers.Retry, func() { s.askLocationServer(u) })
 		}
+		s.mon.Set(&u.again, next, func() { s.askLocationServer(u) })
 	})
+}
+
+// pathOf takes a Location that may be absolute. Requests go to the configured server, whatever host it names.
+func pathOf(location string) string {
+	uri, err := url.Parse(location)
+	if err != nil {
+		return ""
+	}
+	return uri.EscapedPath()
 }
 
 func (s *Server) unsubscribe(resource string) {
@@ -147,10 +170,12 @@ func (s *Server) passLocation(u *user, g *group) {
 // arranges reports whether this server decides on multicast for the group's members that it knows.
 func (g *group) arranges() bool { return !g.ControllerArranges || g.Controller == "" }
 
-// count adds a member to the demand (+1), or takes it out (-1). A participating
-// server prepares before any call; a controlling server, once there is one.
+// waitsForCall: unless told so, a participating server prepares before any call.
+func (s *Server) waitsForCall(g *group) bool { return g.ControllerArranges || s.config.MBMS.OnCall }
+
+// count adds a member to the demand (+1), or takes it out (-1).
 func (s *Server) count(u *user, g *group, change int) {
-	if u.area != nil && g.arranges() && (g.ControllerArranges && g.call != nil || !g.ControllerArranges && !u.remote) {
+	if u.area != nil && g.arranges() && (g.ControllerArranges || !u.remote) && (g.call != nil || !s.waitsForCall(g)) {
 		s.bearers.demand.add(g.ID, *u.area, change)
 	}
 }
@@ -171,7 +196,7 @@ func (s *Server) recount(u *user, change func()) {
 func (s *Server) setCall(g *group, c *call) {
 	countAll := func(change int) {
 		for _, u := range g.members {
-			if g.ControllerArranges && slices.Contains(u.affiliated, g) {
+			if s.waitsForCall(g) && slices.Contains(u.affiliated, g) {
 				s.count(u, g, change)
 			}
 		}

@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -16,12 +17,20 @@ import (
 // it are answered, so that a cancellation cannot overtake its announcement.
 type outbox struct {
 	waiting []outgoing
-	abandon func() // the one under way; nil while no goroutine is sending
+	sending *sip.Request
+	abandon func() // that one; nil while no goroutine is sending
 }
 
 // clear is for a client that has gone: waiting for its answer would hold up its successor.
 func (box *outbox) clear() {
 	if box.waiting = nil; box.abandon != nil {
+		box.abandon()
+	}
+}
+
+func (box *outbox) withdraw(req *sip.Request) {
+	box.waiting = slices.DeleteFunc(box.waiting, func(out outgoing) bool { return out.request == req })
+	if box.sending == req {
 		box.abandon()
 	}
 }
@@ -50,14 +59,14 @@ func (s *Server) post(box *outbox, out outgoing) {
 		for len(box.waiting) > 0 && ctx.Err() == nil {
 			next := box.waiting[0]
 			sending, abandon := context.WithCancel(ctx)
-			box.waiting, box.abandon = box.waiting[1:], abandon
+			box.waiting, box.sending, box.abandon = box.waiting[1:], next.request, abandon
 			var refusal *mcsip.Refusal
 			s.mon.Unlocked(func() { refusal = s.send(sending, next.request, next.to) })
 			if abandon(); next.done != nil {
 				next.done(refusal)
 			}
 		}
-		box.abandon = nil
+		box.sending, box.abandon = nil, nil
 	})
 }
 

@@ -118,12 +118,16 @@ func (s *Server) ask(p *peer, body mcsip.Body, answer func(mcsip.Body)) {
 	id := rand.Text()[:16]
 	body.Coordination.Transaction = id
 	s.asked[id] = &question{peer: p, answer: answer}
-	s.mon.Set(&s.asked[id].timeout, answerLimit, func() { s.settle(id, mcsip.Body{}) })
-	s.tellPeer(p, s.service, body, func(refusal *mcsip.Refusal) {
+	req := s.newRequest(s.service, sip.MESSAGE, p.uri, body)
+	s.mon.Set(&s.asked[id].timeout, s.config.Timers.Answer, func() {
+		p.outbox.withdraw(req) // or the questions to a dead peer would pile up
+		s.settle(id, mcsip.Body{})
+	})
+	s.post(&p.outbox, outgoing{req, p.endpoint(), func(refusal *mcsip.Refusal) {
 		if refusal != nil {
 			s.settle(id, mcsip.Body{})
 		}
-	})
+	}})
 }
 
 func (s *Server) settle(id string, body mcsip.Body) {

@@ -31,7 +31,7 @@ func TestFreeDiameterRelaysMB2C(t *testing.T) {
 	startRelay(t, 21000)
 	file := targetFile(t, "server", `# diameter_agent`, "diameter_agent", `message: 5s`, "message: 20s", `packet: 20ms`, "packet: 2ms")
 	serves(t, "server", file)
-	r, dir := passes(t, 14, file, "mcptt-connect")
+	r, dir := passes(t, 15, file, "mcptt-connect", "bearer-lifecycle/bmsc-restart") // which the relay hides, but for the heartbeat
 
 	// Only an agent adds a Route-Record.
 	for _, capture := range r.Captures {

@@ -95,13 +95,13 @@ func (m *modem) Cell() mbms.Cell {
 	return m.cell
 }
 
-func (m *modem) reception(tmgi mbms.TMGI) (quality uint8, heard bool) {
+func (m *modem) reception(tmgi mbms.TMGI) (b control.Bearer, heard bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if i := slices.IndexFunc(m.onAir, func(b control.Bearer) bool { return b.TMGI.Matches(tmgi) }); i >= 0 {
-		return m.onAir[i].Quality, true
+		return m.onAir[i], true
 	}
-	return mbms.BestQuality, !m.told
+	return control.Bearer{Quality: mbms.BestQuality}, !m.told
 }
 
 func (m *modem) Hears(tmgi mbms.TMGI) bool {
@@ -110,8 +110,13 @@ func (m *modem) Hears(tmgi mbms.TMGI) bool {
 }
 
 func (m *modem) Quality(tmgi mbms.TMGI) uint8 {
-	quality, _ := m.reception(tmgi)
-	return quality
+	b, _ := m.reception(tmgi)
+	return b.Quality
+}
+
+func (m *modem) Suspending(tmgi mbms.TMGI) bool {
+	b, _ := m.reception(tmgi)
+	return b.Suspending
 }
 
 func (m *modem) Changed() <-chan struct{} {

@@ -46,6 +46,7 @@ func (p *Process) startServer(ctx context.Context, setup *control.Setup) (netip.
 		MBMS: server.MBMS{
 			BMSC: s.BMSC, OriginHost: setup.Role + "." + realm, OriginRealm: realm, ConnectLater: true, Addresses: s.Addresses,
 			Threshold: s.Threshold, Subchannels: s.Subchannels, StaticAreas: s.StaticAreas, DynamicAreas: s.DynamicAreas, SignallingAreas: s.SignallingAreas,
+			OnCall: s.OnCall, Widen: s.Widen, ImplicitTMGI: s.ImplicitTMGI, KeepTMGI: s.KeepTMGI,
 			DeferMap: s.DeferMap, DuplicateIfCongested: s.DuplicateIfCongested, Delegate: s.Delegate, LocationServer: s.LocationServer, LocateOnDemand: s.LocateOnDemand,
 		},
 		Video: server.Video{NoAudio: s.VideoOnly, RespondOnBearer: s.RespondOnBearer, OmitTMGI: s.OmitTMGI},
