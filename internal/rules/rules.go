@@ -20,7 +20,9 @@ func Check(e *trace.Entry) []reports.Finding {
 	}
 	if e.Interface == edge.MB2U && e.Inner != nil {
 		c.must(mb2u.Verify(e.Bytes) == nil, "right IP and UDP checksums inside MB2-U", "a wrong one")
-		c.must(e.Inner.Dst.Addr().IsMulticast(), "a multicast destination inside MB2-U", e.Inner.Dst.String())
+		if !e.Inner.Dst.Addr().IsMulticast() {
+			c.must(false, "a multicast destination inside MB2-U", e.Inner.Dst.String())
+		}
 	}
 	switch {
 	case e.Control != nil:
@@ -43,9 +45,13 @@ func (c *checker) must(ok bool, want, got string) { c.check(reports.Error, ok, w
 func (c *checker) should(ok bool, want, got string) { c.check(reports.Warning, ok, want, got) }
 
 func (c *checker) check(level reports.Level, ok bool, want, got string) {
-	if !ok {
-		c.findings = append(c.findings, reports.Finding{Level: level, Want: want, Got: fmt.Sprintf("%s (frame %d)", got, c.entry.Frame)})
+	if ok {
+		return
 	}
+	if c.entry.Frame != 0 {
+		got = fmt.Sprintf("%s (frame %d)", got, c.entry.Frame)
+	}
+	c.findings = append(c.findings, reports.Finding{Level: level, Want: want, Got: got})
 }
 
 func (c *checker) mb2c(m *mb2c.Message) {

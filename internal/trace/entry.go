@@ -98,8 +98,8 @@ func (e *Entry) Err() error {
 	return e.err
 }
 
-// decode returns one entry or more. They keep m.Bytes.
-func decode(m edge.Message) []*Entry {
+// Decode returns one entry or more. They keep m.Bytes.
+func Decode(m edge.Message) []*Entry {
 	e := &Entry{Message: m}
 	payload := m.Bytes
 	switch m.Interface {

@@ -80,7 +80,7 @@ func (t *Trace) isRecorded(m edge.Message) bool {
 // Preview returns the entries that sending m would give, and records nothing.
 func (t *Trace) Preview(m edge.Message) []*Entry {
 	m.Bytes = slices.Clone(m.Bytes)
-	entries := decode(m)
+	entries := Decode(m)
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, e := range entries {
