@@ -31,6 +31,8 @@ func Check(e *trace.Entry) []reports.Finding {
 		c.mb2c(e.MB2C)
 	case e.Request() != nil:
 		c.request(e.Request(), e.Body())
+	case e.Response() != nil:
+		c.response(e.Response())
 	}
 	return c.findings
 }

@@ -15,7 +15,20 @@ import (
 	"github.com/mbmslab/mbmslab/internal/wire/sdp"
 )
 
+// version follows RFC 3261 7.1. The parser takes anything that starts with "SIP".
+func (c *checker) version(version string) {
+	c.must(strings.EqualFold(version, "SIP/2.0"), "the version SIP/2.0", version)
+}
+
+func (c *checker) response(res *sip.Response) {
+	c.version(res.SipVersion)
+	c.must(res.StatusCode >= 100 && res.StatusCode <= 699, "a status code from 100 to 699", fmt.Sprint(res.StatusCode))
+}
+
 func (c *checker) request(req *sip.Request, body mcsip.Body) {
+	c.version(req.SipVersion)
+	method := req.CSeq().MethodName
+	c.must(strings.EqualFold(string(method), string(req.Method)), "the request's own method in CSeq", fmt.Sprintf("%s in %s", method, req.Method))
 	if body.Coordination != nil {
 		c.coordination(body)
 	}
