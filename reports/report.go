@@ -51,7 +51,7 @@ type Report struct {
 	Tool           Tool           `json:"tool"`
 	Started        time.Time      `json:"started"`
 	Seconds        float64        `json:"seconds"`
-	Delivery       Delivery       `json:"delivery"`
+	Delivery       Delivery       `json:"delivery,omitempty"`
 	DeliveryReason string         `json:"delivery_reason,omitempty"`
 	Strict         bool           `json:"strict,omitempty"`
 	SeededFault    string         `json:"seeded_fault,omitempty"`
@@ -61,6 +61,7 @@ type Report struct {
 	Faults         []Fault        `json:"faults,omitempty"`
 	Load           *Load          `json:"load,omitempty"`
 	Captures       []Capture      `json:"captures"`
+	Inspection     *Inspection    `json:"inspection,omitempty"`
 }
 
 // Tool is the program that made a report.

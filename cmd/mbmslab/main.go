@@ -45,7 +45,7 @@ Exit codes: 0 all passed, 1 something failed, 2 bad input, 3 no verdict.`,
 		SilenceErrors: true,
 	}
 	root.AddCommand(listCommand(), runCommand(), selftestCommand(), loadCommand())
-	root.AddCommand(initCommand(), serveCommand())
+	root.AddCommand(initCommand(), serveCommand(), inspectCommand())
 	root.SetArgs(args)
 	command, err := root.ExecuteC()
 	if err == nil {
