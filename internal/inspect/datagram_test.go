@@ -103,6 +103,7 @@ func TestBearers(t *testing.T) {
 		{"a wrong inner length", datagrams(toBMSC, example[:42]), "fail error@1"},
 		{"unicast inside", datagrams(toBMSC, datagrams(toServer, media(7, 1, 2)...)...), "fail 2/0/0/0 error@2"},
 		{"Floor Granted on it", datagrams(toRadio, capturetest.GTP(1, toGroup.UDP(wiretest.Hex(t, floorGranted)))), "fail floor-granted@1 error@1 error@1"},
+		{"the same at the UE", datagrams(toGroup, wiretest.Hex(t, floorGranted)), "fail floor-granted@1 error@1 error@1"},
 		{"bare RTP to the BM-SC", append(activation, toBMSC.UDP(capturetest.RTP(7, 1))), "fail GAA@2 error@3"},
 		{"bare RTP after MB2-U", datagrams(toBMSC, example, capturetest.RTP(7, 2)), "fail 1/0/0/0 error@2"},
 		{"text inside", datagrams(toBMSC, example, toGroup.UDP([]byte("this is not a packet"))), "fail 1/0/0/0 error@2"},

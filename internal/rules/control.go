@@ -69,7 +69,7 @@ func (c *checker) control(m mediactl.Message) {
 			c.should(false, want, "none")
 		}
 	}
-	if c.entry.Inner != nil {
+	if c.entry.Inner != nil || c.entry.Dst.Addr().IsMulticast() { // the second is a bearer as a UE gets it
 		c.must(!slices.Contains(unicastOnly, m.Type), m.Type.String()+" by unicast only", "it on a bearer")
 		c.must(!m.AckRequired, "no acknowledgement asked for on a bearer", "the bit set in "+m.Type.String())
 	}
