@@ -61,7 +61,8 @@ func (f *framer) Data(b []byte, at packet.Seen) {
 	}
 	f.buf, f.at = append(f.buf, b...), at
 	before := len(f.buf)
-	for len(f.buf) > 0 && f.advance() {
+	for more := true; more && len(f.buf) > 0; {
+		more = f.advance()
 	}
 	if len(f.buf) == 0 || f.deaf {
 		f.buf = nil

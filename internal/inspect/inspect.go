@@ -16,7 +16,7 @@ import (
 )
 
 // tableSize bounds each table of what has been learnt about addresses.
-const tableSize = 1 << 15
+const tableSize = 1 << 14
 
 type inspector struct {
 	list  func(reports.Message)

@@ -47,6 +47,25 @@ func TestNoSnapLengthMakesAnError(t *testing.T) {
 	inspectFile(t, capturetest.Format{Link: 101, Snap: 68}.Pcap(packets[12], packets[9], packets[10])).expect(t, "RTP headers", "pass 1/0/0/0 2/0/0/0")
 }
 
+func TestNothingThatACaptureMissesOrRepeatsMakesAnError(t *testing.T) {
+	kinds, rest := streamKinds(t), call(t)
+	link := capturetest.From("192.0.2.21:41000", "192.0.2.10:42000")
+	wiretest.Property(t, func(t *rapid.T) {
+		stream, _, _ := drawStream(t, kinds)
+		packets := connection(link, slices.Collect(slices.Chunk(stream, rapid.IntRange(20, 700).Draw(t, "size")))...)
+		packets = slices.Concat(packets, [][]byte{link.TCP(uint32(1+len(stream)), 0, capturetest.FIN, nil)}, rest)
+		var captured [][]byte
+		for _, p := range packets {
+			for range rapid.SampledFrom([]int{1, 1, 1, 0, 2}).Draw(t, "times") {
+				captured = slices.Insert(captured, max(len(captured)-rapid.IntRange(0, 3).Draw(t, "overtakes"), 0), p)
+			}
+		}
+		if r := inspectPackets(t, captured...); r.Inspection.Errors > 0 {
+			t.Fatal(r.Inspection.Findings)
+		}
+	})
+}
+
 func TestSaysWhatIsWrongWithTheFile(t *testing.T) {
 	file := capturetest.Raw(append(call(t), make([]byte, 50))...)
 	r := inspectFile(t, file[:len(file)-1])

@@ -43,9 +43,12 @@ func startsSIP(b []byte) bool {
 	} else if hasPrefixFold(b, "SIP/") {
 		return len(b) > 4 && b[4] >= '0' && b[4] <= '9'
 	}
+	if b[n] != ' ' {
+		return false
+	}
 	line, _, _ := bytes.Cut(b[n:min(len(b), n+maxStartLine)], []byte("\n"))
 	words := bytes.Fields(line)
-	if b[n] != ' ' || len(words) == 0 {
+	if len(words) == 0 {
 		return false
 	}
 	last := words[len(words)-1]

@@ -3,7 +3,7 @@ package packet
 import "slices"
 
 const (
-	maxDirections  = 1 << 15
+	maxDirections  = 1 << 14
 	maxStreamBytes = 16 << 20 // over all directions
 
 	// How much may wait in one direction behind a hole, before the hole counts as a gap.

@@ -62,9 +62,10 @@ func TestFragmentsInAnyOrderWithCopiesAndOverlaps(t *testing.T) {
 			if link == v6 { // destination options, inside the fragments
 				whole, protocol = slices.Concat([]byte{ProtocolUDP, 0, 1, 4, 0, 0, 0, 0}, whole), 60
 			}
-			for from, step := 0, 0; from < len(whole); from += step {
-				step = 8 * rapid.IntRange(2, 5).Draw(t, "size")
-				p := link.Fragment(protocol, id, whole, from, from+step+8*rapid.IntRange(0, 2).Draw(t, "overlap"))
+			for from := 0; from < len(whole); {
+				to := from + 8*rapid.IntRange(2, 5).Draw(t, "size")
+				p := link.Fragment(protocol, id, whole, from, to+8*rapid.IntRange(0, 2).Draw(t, "overlap"))
+				from = to
 				packets = append(packets, slices.Repeat([][]byte{p}, rapid.IntRange(1, 2).Draw(t, "copies"))...)
 			}
 		}
@@ -146,9 +147,10 @@ func TestSegmentsInAnyOrderWithCopiesAndOverlaps(t *testing.T) {
 		isn := rapid.SampledFrom([]uint32{0, 1<<31 - 100, 1<<32 - 100}).Draw(t, "isn")
 		syn := v4.TCP(isn, 0, capturetest.SYN, nil)
 		packets := [][]byte{syn, v4.TCP(isn+1+uint32(len(text)), 0, capturetest.FIN, nil)}
-		for from, step := 0, 0; from < len(text); from += step {
-			step = rapid.IntRange(1, 40).Draw(t, "size")
-			p := v4.TCP(isn+1+uint32(from), 0, capturetest.ACK, text[from:min(from+step+rapid.IntRange(0, 50).Draw(t, "overlap"), len(text))])
+		for from := 0; from < len(text); {
+			to := from + rapid.IntRange(1, 40).Draw(t, "size")
+			p := v4.TCP(isn+1+uint32(from), 0, capturetest.ACK, text[from:min(to+rapid.IntRange(0, 50).Draw(t, "overlap"), len(text))])
+			from = to
 			packets = append(packets, slices.Repeat([][]byte{p}, rapid.IntRange(1, 2).Draw(t, "copies"))...)
 		}
 		c, got := assemble(t, append([][]byte{syn}, rapid.Permutation(packets).Draw(t, "order")...)...)
