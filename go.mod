@@ -9,8 +9,8 @@ require (
 	github.com/fiorix/go-diameter/v4 v4.6.0
 	github.com/goccy/go-yaml v1.19.2
 	github.com/google/gopacket v1.1.19
-	github.com/icholy/digest v1.2.0
 	github.com/hashicorp/golang-lru/v2 v2.0.7
+	github.com/icholy/digest v1.2.0
 	github.com/onsi/ginkgo/v2 v2.37.0
 	github.com/pion/rtcp v1.2.21
 	github.com/pion/rtp v1.10.6
