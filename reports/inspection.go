@@ -105,13 +105,13 @@ func (t Terminal) Inspection(r *Report) {
 		s.Findings = nil // they stand above, with their frames
 		t.outcome(s, "%-22s%s %s")
 	}
-	fmt.Fprintf(t.Out, "\n%s: %s frames, %s errors, %s warnings\n", t.paint(r.Verdict, strings.ToUpper(string(r.Verdict))),
-		grouped(uint64(in.Frames)), grouped(uint64(in.Errors)), grouped(uint64(in.Warnings)))
+	fmt.Fprintf(t.Out, "\n%s: %s, %s, %s\n", t.paint(r.Verdict, strings.ToUpper(string(r.Verdict))),
+		counted(in.Frames, "frame"), counted(in.Errors, "error"), counted(in.Warnings, "warning"))
 	if in.Copies > 0 {
-		fmt.Fprintf(t.Out, "copies:   %s frames show a packet again at a second capture point, and were left out\n", grouped(uint64(in.Copies)))
+		fmt.Fprintf(t.Out, "copies:   %s left out, as packets seen again at a second capture point\n", counted(in.Copies, "frame"))
 	}
 	if in.FindingsOmitted > 0 {
-		fmt.Fprintf(t.Out, "omitted:  %s more findings of the kinds above\n", grouped(uint64(in.FindingsOmitted)))
+		fmt.Fprintf(t.Out, "omitted:  %s of the kinds above\n", counted(in.FindingsOmitted, "further finding"))
 	}
 	if r.Reason != "" {
 		fmt.Fprintf(t.Out, "reason:   %s\n", printable(r.Reason))
@@ -119,6 +119,13 @@ func (t Terminal) Inspection(r *Report) {
 	if t.Dir != "" {
 		fmt.Fprintf(t.Out, "report:   %s\n", printable(filepath.Join(t.Dir, jsonName)))
 	}
+}
+
+func counted(n int64, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return grouped(uint64(n)) + " " + noun
 }
 
 func (t Terminal) streams(streams []Stream) {

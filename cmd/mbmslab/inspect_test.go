@@ -52,7 +52,7 @@ func TestInspectExitCodes(t *testing.T) {
 		"sound":        {inspecting(t, sound), exitPass, "PASS: 6 frames"},
 		"an error":     {inspecting(t, soundCapture(t, idleWithoutNumber(t))), exitFail, "Message Sequence Number in Floor Idle\n         got   none (frame 7)"},
 		"cut short":    {inspecting(t, sound[:len(sound)-3]), exitPass, "cut short, after 5 whole frames"},
-		"nothing ours": {inspecting(t, capturetest.Raw(inspected.UDP([]byte("hello")))), exitNoVerdict, "none of its 1 frames"},
+		"nothing ours": {inspecting(t, capturetest.Raw(inspected.UDP([]byte("hello")))), exitNoVerdict, "no frame holds SIP"},
 		"damaged":      {inspecting(t, slices.Concat(sound, bytes.Repeat([]byte{0xff}, 40))), exitBadInput, "in.pcap: after frame 6: the file is damaged"},
 		"text":         {inspecting(t, []byte("hello")), exitBadInput, "in.pcap: not a pcap or pcapng file"},
 		"no such file": {program(t, "inspect", "absent.pcap"), exitBadInput, "absent.pcap"},

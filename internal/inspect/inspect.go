@@ -133,9 +133,9 @@ func (in *inspector) conclude(report *reports.Report, dropped uint64) {
 	if s := in.streams; s.untracked > 0 {
 		in.tally.warn(ofCapture, s.firstUntracked, fmt.Sprintf("at most %d RTP streams in one capture", maxStreams), fmt.Sprintf("%d packets of further streams, which have no statistics", s.untracked))
 	}
-	nothing := fmt.Sprintf("none of its %d frames holds SIP, MB2-C, media control or RTP", in.frames)
+	nothing := "no frame holds SIP, MB2-C, media control or RTP"
 	if in.snapped > 0 {
-		nothing += fmt.Sprintf("; the snap length has cut %d of them", in.snapped)
+		nothing += fmt.Sprintf("; the snap length has cut %d of %d", in.snapped, in.frames)
 	}
 	report.Steps = in.tally.steps(nothing)
 	report.Conclude()
