@@ -9,6 +9,9 @@ import (
 	"net"
 	"net/netip"
 	"sync/atomic"
+	"time"
+
+	"github.com/mbmslab/mbmslab/internal/usage"
 )
 
 // MaxPayload is the most that one datagram holds.
@@ -21,6 +24,10 @@ const wantBuffer = 8 << 20
 type Options struct {
 	Bulk    bool // read many datagrams in one call
 	Offload bool // segmentation and receive offload, where the kernel has them
+	Timed   bool // count the CPU time of Serve and its handler
+	// Peer is the only address that the socket sends to, if there is just one.
+	// That spares the kernel a route look-up for each packet.
+	Peer netip.AddrPort
 }
 
 // Conn is a UDP socket.
@@ -28,9 +35,12 @@ type Conn struct {
 	conn    *net.UDPConn
 	addr    netip.AddrPort
 	options Options
+	sys     socket
+	busy    usage.Stopwatch
 
 	maxSegments  atomic.Int32 // of one send; 1 without offload
 	sendFailures atomic.Uint64
+	unreachable  atomic.Bool
 }
 
 // Stats is what a socket lost, and how it is set up.
@@ -39,6 +49,8 @@ type Stats struct {
 	Drops         uint64 // for want of buffer. With receive offload one drop can be many packets
 	SendFailures  uint64
 	Offload       bool // asked for, and not refused by the kernel so far
+	Unreachable   bool // Peer has answered that nothing listens
+	CPU           time.Duration
 }
 
 // Plus adds the counters, and keeps the smaller buffer and the lesser offload.
@@ -46,7 +58,9 @@ func (s Stats) Plus(other Stats) Stats {
 	if s.ReceiveBuffer == 0 || other.ReceiveBuffer != 0 && other.ReceiveBuffer < s.ReceiveBuffer {
 		s.ReceiveBuffer = other.ReceiveBuffer
 	}
-	return Stats{s.ReceiveBuffer, s.Drops + other.Drops, s.SendFailures + other.SendFailures, s.Offload && other.Offload}
+	s.Drops, s.SendFailures, s.CPU = s.Drops+other.Drops, s.SendFailures+other.SendFailures, s.CPU+other.CPU
+	s.Offload, s.Unreachable = s.Offload && other.Offload, s.Unreachable || other.Unreachable
+	return s
 }
 
 // Listen opens a socket. If addr is a multicast group, it is joined on the
@@ -54,10 +68,13 @@ func (s Stats) Plus(other Stats) Stats {
 func Listen(addr netip.AddrPort, local netip.Addr, options Options) (*Conn, error) {
 	var conn *net.UDPConn
 	var err error
-	if addr.Addr().IsMulticast() {
+	switch {
+	case addr.Addr().IsMulticast():
 		conn, err = listenGroup(addr, local)
-	} else {
-		conn, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(addr))
+	case options.Peer.IsValid():
+		conn, err = dial(addr, options.Peer)
+	default:
+		conn, err = net.ListenUDP(network(addr), net.UDPAddrFromAddrPort(addr))
 	}
 	if err != nil {
 		return nil, fmt.Errorf("open UDP socket: %w", err)
@@ -71,12 +88,20 @@ func Listen(addr netip.AddrPort, local netip.Addr, options Options) (*Conn, erro
 	return c, nil
 }
 
+// network keeps Go from making an IPv6 socket for 0.0.0.0.
+func network(addr netip.AddrPort) string {
+	if addr.Addr().Is4() {
+		return "udp4"
+	}
+	return "udp"
+}
+
 // Addr returns the socket's own address.
 func (c *Conn) Addr() netip.AddrPort { return c.addr }
 
 // Send sends one datagram.
 func (c *Conn) Send(b []byte, to netip.AddrPort) error {
-	_, err := c.conn.WriteToUDPAddrPort(b, to)
+	err := c.send(b, to)
 	if err != nil {
 		c.sendFailures.Add(1)
 	}
@@ -86,11 +111,8 @@ func (c *Conn) Send(b []byte, to netip.AddrPort) error {
 // Stats returns the counters so far.
 func (c *Conn) Stats() Stats {
 	buffer, drops := c.kernelStats()
-	return Stats{buffer, drops, c.sendFailures.Load(), c.maxSegments.Load() > 1}
+	return Stats{buffer, drops, c.sendFailures.Load(), c.maxSegments.Load() > 1, c.unreachable.Load(), c.busy.Total()}
 }
-
-// Close closes the socket, which ends Serve.
-func (c *Conn) Close() error { return c.conn.Close() }
 
 // Batch is what one read returned. Its bytes are valid until the handler returns.
 type Batch []Train

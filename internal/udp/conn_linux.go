@@ -9,6 +9,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"syscall"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -33,7 +34,9 @@ func listenGroup(group netip.AddrPort, local netip.Addr) (*net.UDPConn, error) {
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_REUSEADDR, 1),
 		unix.Bind(fd, &unix.SockaddrInet4{Addr: group.Addr().As4(), Port: int(group.Port())}),
 		unix.SetsockoptIPMreq(fd, unix.SOL_IP, unix.IP_ADD_MEMBERSHIP, &unix.IPMreq{Multiaddr: group.Addr().As4(), Interface: local.As4()}),
-	); err != nil {
+	); errors.Is(err, unix.ENOBUFS) {
+		return nil, fmt.Errorf("join %v on %v: %w; raise net.ipv4.igmp_max_memberships or net.core.optmem_max", group, local, err)
+	} else if err != nil {
 		return nil, fmt.Errorf("join %v on %v: %w", group, local, err)
 	}
 	conn, err := net.FilePacketConn(file)
@@ -43,24 +46,80 @@ func listenGroup(group netip.AddrPort, local netip.Addr) (*net.UDPConn, error) {
 	return conn.(*net.UDPConn), nil
 }
 
-func (c *Conn) control(f func(fd int)) error {
-	raw, err := c.conn.SyscallConn()
-	if err != nil {
-		return err
-	}
-	return raw.Control(func(fd uintptr) { f(int(fd)) })
+func dial(local, peer netip.AddrPort) (*net.UDPConn, error) {
+	return net.DialUDP(network(peer), net.UDPAddrFromAddrPort(local), net.UDPAddrFromAddrPort(peer))
 }
 
-func (c *Conn) tune() error {
-	if err := errors.Join(c.conn.SetReadBuffer(wantBuffer), c.conn.SetWriteBuffer(wantBuffer)); err != nil || !c.options.Offload {
+// socket is the way to the descriptor. That of a bulk socket is a file outside Go's poller.
+type socket struct {
+	raw  syscall.RawConn
+	file *os.File
+	bell *bell
+}
+
+func (c *Conn) control(f func(fd int)) error {
+	return c.sys.raw.Control(func(fd uintptr) { f(int(fd)) })
+}
+
+func (c *Conn) tune() (err error) {
+	if c.sys.raw, err = c.conn.SyscallConn(); err != nil {
 		return err
 	}
-	return c.control(func(fd int) {
+	if err := errors.Join(c.conn.SetReadBuffer(wantBuffer), c.conn.SetWriteBuffer(wantBuffer)); err != nil {
+		return err
+	}
+	if err := c.control(func(fd int) {
 		// A kernel that does not know UDP_SEGMENT would ignore it and send one large datagram.
-		if unix.SetsockoptInt(fd, unix.SOL_UDP, unix.UDP_SEGMENT, 0) == nil && unix.SetsockoptInt(fd, unix.SOL_UDP, unix.UDP_GRO, 1) == nil {
+		if c.options.Offload && unix.SetsockoptInt(fd, unix.SOL_UDP, unix.UDP_SEGMENT, 0) == nil && unix.SetsockoptInt(fd, unix.SOL_UDP, unix.UDP_GRO, 1) == nil {
 			c.maxSegments.Store(kernelSegments)
 		}
-	})
+	}); err != nil || !c.options.Bulk {
+		return err
+	}
+	return c.leavePoller()
+}
+
+// leavePoller swaps the descriptor for a copy that Go does not watch. Go asks
+// for every edge, so each packet sent or received would wake an idle thread.
+func (c *Conn) leavePoller() error {
+	var copied int
+	var err error
+	if closed := c.control(func(fd int) { copied, err = unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0) }); closed != nil || err != nil {
+		return errors.Join(closed, err)
+	}
+	// Go leaves a blocking descriptor alone. The batched calls say MSG_DONTWAIT.
+	err = errors.Join(c.conn.Close(), unix.SetNonblock(copied, false))
+	c.sys.file = os.NewFile(uintptr(copied), c.addr.String())
+	c.sys.raw, _ = c.sys.file.SyscallConn() // fails only for a nil file
+	if err == nil {
+		c.sys.bell, err = newBell(copied)
+	}
+	if err != nil {
+		c.sys.file.Close()
+	}
+	return err
+}
+
+func (c *Conn) send(b []byte, to netip.AddrPort) error {
+	if c.sys.file == nil {
+		_, err := c.conn.WriteToUDPAddrPort(b, to)
+		return err
+	}
+	var address unix.Sockaddr = &unix.SockaddrInet6{Addr: to.Addr().As16(), Port: int(to.Port())}
+	if to.Addr().Is4() {
+		address = &unix.SockaddrInet4{Addr: to.Addr().As4(), Port: int(to.Port())}
+	}
+	var err error
+	closed := c.control(func(fd int) { err = unix.Sendto(fd, b, 0, address) })
+	return errors.Join(closed, err)
+}
+
+// Close closes the socket, which ends Serve.
+func (c *Conn) Close() error {
+	if c.sys.file == nil {
+		return c.conn.Close()
+	}
+	return errors.Join(c.sys.bell.file.Close(), c.sys.file.Close())
 }
 
 // kernelStats gives zeros for a closed socket.
@@ -75,21 +134,6 @@ func (c *Conn) kernelStats() (buffer int, drops uint64) {
 		}
 	})
 	return buffer, drops
-}
-
-type mmsghdr struct {
-	unix.Msghdr
-	length uint32
-}
-
-// mmsg calls recvmmsg or sendmmsg. The socket never blocks, so the scheduler need not know.
-func mmsg(trap, fd uintptr, messages []mmsghdr) (int, unix.Errno) {
-	for {
-		n, _, errno := unix.RawSyscall6(trap, fd, uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)), 0, 0, 0)
-		if errno != unix.EINTR {
-			return int(n), errno
-		}
-	}
 }
 
 // sockaddr is a sockaddr_in or a sockaddr_in6.

@@ -9,7 +9,23 @@ import (
 	"net/netip"
 )
 
-type sender struct{}
+type (
+	socket struct{}
+	sender struct{}
+)
+
+// dial does not connect, because some systems then refuse a send that names the address.
+func dial(local, _ netip.AddrPort) (*net.UDPConn, error) {
+	return net.ListenUDP(network(local), net.UDPAddrFromAddrPort(local))
+}
+
+func (c *Conn) send(b []byte, to netip.AddrPort) error {
+	_, err := c.conn.WriteToUDPAddrPort(b, to)
+	return err
+}
+
+// Close closes the socket, which ends Serve.
+func (c *Conn) Close() error { return c.conn.Close() }
 
 func listenGroup(group netip.AddrPort, _ netip.Addr) (*net.UDPConn, error) {
 	return nil, fmt.Errorf("join %v: %w", group, errors.ErrUnsupported)
@@ -39,7 +55,11 @@ func (c *Conn) Serve(handle func(Batch)) error {
 			return err
 		}
 		batch[0] = Train{netip.AddrPortFrom(from.Addr().Unmap(), from.Port()), buffer[:n], n}
+		if c.options.Timed {
+			c.busy.Start()
+		}
 		handle(batch)
+		c.busy.Stop()
 	}
 }
 

@@ -6,9 +6,12 @@ import (
 	"encoding/binary"
 	"errors"
 	"net"
+	"runtime"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/mbmslab/mbmslab/internal/mmsg"
 )
 
 const (
@@ -20,7 +23,7 @@ const (
 
 // inbox is the memory for one read.
 type inbox struct {
-	messages []mmsghdr
+	messages []mmsg.Message
 	slots    []slot
 	batch    Batch
 }
@@ -29,6 +32,7 @@ type slot struct {
 	bytes   []byte
 	vector  unix.Iovec
 	from    sockaddr
+	known   sockaddr // what the batch already has as this slot's sender
 	control segmentSize
 }
 
@@ -50,8 +54,12 @@ func (p inboxes) get() *inbox {
 	case in := <-p.free:
 		return in
 	default:
+		return p.make()
 	}
-	in := &inbox{make([]mmsghdr, p.slots), make([]slot, p.slots), make(Batch, p.slots)}
+}
+
+func (p inboxes) make() *inbox {
+	in := &inbox{make([]mmsg.Message, p.slots), make([]slot, p.slots), make(Batch, p.slots)}
 	memory := touched(p.slots * slotSize)
 	for i := range in.slots {
 		s, m := &in.slots[i], &in.messages[i]
@@ -60,6 +68,7 @@ func (p inboxes) get() *inbox {
 		s.vector.SetLen(slotSize)
 		m.Iov, m.Name, m.Control = &s.vector, &s.from[0], (*byte)(unsafe.Pointer(&s.control))
 		m.SetIovlen(1)
+		reset(m)
 	}
 	return in
 }
@@ -71,49 +80,58 @@ func (p inboxes) put(in *inbox) {
 	}
 }
 
-func (in *inbox) read(fd uintptr) (Batch, unix.Errno) {
-	for i := range in.messages {
-		in.messages[i].Namelen = uint32(len(sockaddr{}))
-		in.messages[i].SetControllen(int(unsafe.Sizeof(segmentSize{})))
+// warm makes the inboxes that all cores need at once, so that none is made in mid-run.
+func (p inboxes) warm() {
+	for want := min(runtime.GOMAXPROCS(0)+1, cap(p.free)); len(p.free) < want; {
+		p.put(p.make())
 	}
-	n, errno := mmsg(unix.SYS_RECVMMSG, fd, in.messages)
+}
+
+func (in *inbox) read(fd uintptr, slots int) (Batch, unix.Errno) {
+	n, errno := mmsg.Receive(fd, in.messages[:slots])
 	if errno != 0 {
 		return nil, errno
 	}
 	for i := range n {
 		s, m := &in.slots[i], &in.messages[i]
-		size := int(m.length)
+		size := int(m.Length)
 		if m.Controllen > 0 && s.control.Level == unix.SOL_UDP && s.control.Type == unix.UDP_GRO {
 			size = int(binary.NativeEndian.Uint32(s.control.value[:]))
 		}
-		in.batch[i] = Train{s.from.get(), s.bytes[:m.length], size}
+		t := &in.batch[i]
+		if s.from != s.known {
+			s.known, t.From = s.from, s.from.get()
+		}
+		t.Bytes, t.Size = s.bytes[:m.Length], size
+		reset(m)
 	}
 	return in.batch[:n], 0
 }
 
+// reset restores the lengths that the kernel writes back.
+func reset(m *mmsg.Message) {
+	m.Namelen = uint32(len(sockaddr{}))
+	m.SetControllen(int(unsafe.Sizeof(segmentSize{})))
+}
+
 // Serve calls handle with each batch until the socket is closed.
 func (c *Conn) Serve(handle func(Batch)) error {
-	raw, err := c.conn.SyscallConn()
-	if err != nil {
-		return err
-	}
-	pool := singleInboxes
 	if c.options.Bulk {
-		pool = bulkInboxes
+		return c.serveBulk(handle)
 	}
 	var in *inbox
 	var batch Batch
 	var errno unix.Errno
 	read := func(fd uintptr) (done bool) {
-		in = pool.get()
-		if batch, errno = in.read(fd); errno != 0 {
-			pool.put(in)
+		in = singleInboxes.get()
+		if batch, errno = in.read(fd, 1); errno != 0 {
+			singleInboxes.put(in)
 		}
 		return errno != unix.EAGAIN
 	}
 	for {
 		// The handler runs outside raw.Read, because Close waits for that to return.
-		if err := raw.Read(read); errors.Is(err, net.ErrClosed) {
+		if err := c.sys.raw.Read(read); errors.Is(err, net.ErrClosed) {
 			return nil
 		} else if err != nil {
 			return err
@@ -121,6 +139,6 @@ func (c *Conn) Serve(handle func(Batch)) error {
 			return errno
 		}
 		handle(batch)
-		pool.put(in)
+		singleInboxes.put(in)
 	}
 }

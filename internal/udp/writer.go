@@ -1,98 +1,135 @@
 package udp
 
-import "net/netip"
+import (
+	"encoding/binary"
+	"net/netip"
+)
 
 const (
-	arenaSize  = 256 << 10
-	maxPackets = 4096
-	trainSlots = 256
+	arenaSize = 256 << 10
+	maxRuns   = 4096
+	slotBits  = 11
 )
 
 // Writer gathers packets and sends them in few system calls. Packets for one
 // destination keep their order. It serves one goroutine at a time.
 type Writer struct {
-	conn    *Conn
-	arena   []byte
-	packets []packet
-	trains  []train
-	// open remembers a train for each hash of a destination. A collision only starts a new train.
-	open [trainSlots]int32
+	conn   *Conn
+	arena  []byte
+	runs   []run
+	trains []train
+	// open has the latest train for each hash of a destination. A collision only starts a new train.
+	open [1 << slotBits]int16
+	// The last run is for this destination and size. With no run, the size is -1.
+	to   netip.AddrPort
+	size int
 	sys  sender
 }
 
-type packet struct {
-	start, size int32
-	train, next int32 // next is the train's next packet, or 0
+// run is packets of one train that lie back to back in the arena. It ends where the next begins.
+type run struct {
+	start int32
+	train int16
+	next  int16 // the train's next run, or 0
 }
 
-// train is a run of packets that the kernel can segment: one destination, one size.
+// train is packets that the kernel can segment: one destination, one size.
 type train struct {
 	to          netip.AddrPort
 	size        int32
-	first, last int32
+	first, last int16
 }
 
 // NewWriter returns a writer on c.
 func (c *Conn) NewWriter() *Writer {
-	w := &Writer{conn: c}
+	w := &Writer{conn: c, size: -1}
 	if c.options.Bulk {
 		w.arena = touched(arenaSize)[:0]
-		w.packets = make([]packet, 0, maxPackets)
-		w.trains = make([]train, 0, maxPackets)
+		w.runs = make([]run, 0, maxRuns)
+		w.trains = make([]train, 0, maxRuns)
 	}
 	return w
 }
 
 // Full reports whether a packet of this size needs a Flush first.
 func (w *Writer) Full(size int) bool {
-	return len(w.arena)+size > arenaSize || len(w.packets) == maxPackets
+	return len(w.arena)+size > arenaSize || len(w.runs) == maxRuns
 }
 
-// Next queues a packet and returns its bytes, to be filled before the next call.
+// Next queues a packet, which must not be empty, and returns its bytes, to be filled before the next call.
 func (w *Writer) Next(to netip.AddrPort, size int) []byte {
+	if b := w.Extend(&to, size); b != nil {
+		return b
+	}
 	if w.Full(size) {
 		w.Flush()
 	}
-	start, index := len(w.arena), int32(len(w.packets))
+	w.startRun(to, size)
+	start := len(w.arena)
 	if start+size <= cap(w.arena) {
 		w.arena = w.arena[:start+size]
 	} else {
 		w.arena = append(w.arena, make([]byte, size)...)
 	}
-	address := to.Addr().As16()
-	slot := &w.open[uint8(to.Port())^uint8(to.Port()>>8)*7^address[15]*31]
+	return w.arena[start:]
+}
+
+// Extend is Next for a packet like the one before it, if there is room. Otherwise it returns nil.
+// It is small enough to be inlined.
+func (w *Writer) Extend(to *netip.AddrPort, size int) []byte {
+	start := len(w.arena)
+	if size != w.size || start+size > cap(w.arena) || *to != w.to {
+		return nil
+	}
+	w.arena = w.arena[:start+size]
+	return w.arena[start:]
+}
+
+func (w *Writer) startRun(to netip.AddrPort, size int) {
+	const golden = 0x9e3779b1 // Fibonacci hashing
+	address, index := to.Addr().As16(), int16(len(w.runs))
+	// A slot left from before the last flush names no train of this destination, or it would have been set again.
+	slot := &w.open[(binary.BigEndian.Uint32(address[12:])*golden+uint32(to.Port()))*golden>>(32-slotBits)]
 	if int(*slot) < len(w.trains) && w.trains[*slot].to == to && w.trains[*slot].size == int32(size) {
 		t := &w.trains[*slot]
-		w.packets[t.last].next, t.last = index, index
+		w.runs[t.last].next, t.last = index, index
 	} else {
-		*slot = int32(len(w.trains))
+		*slot = int16(len(w.trains))
 		w.trains = append(w.trains, train{to, int32(size), index, index})
 	}
-	w.packets = append(w.packets, packet{start: int32(start), size: int32(size), train: *slot})
-	return w.arena[start:]
+	w.runs, w.to, w.size = append(w.runs, run{start: int32(len(w.arena)), train: *slot}), to, size
+}
+
+func (w *Writer) end(run int) int {
+	if run+1 < len(w.runs) {
+		return int(w.runs[run+1].start)
+	}
+	return len(w.arena)
 }
 
 // Queued yields the packets that wait, in the order of Next.
 func (w *Writer) Queued(yield func([]byte, netip.AddrPort) bool) {
-	for _, p := range w.packets {
-		if !yield(w.arena[p.start:][:p.size], w.trains[p.train].to) {
-			return
+	for i, r := range w.runs {
+		t := &w.trains[r.train]
+		for b := w.arena[r.start:w.end(i)]; len(b) > 0; b = b[t.size:] {
+			if !yield(b[:t.size], t.to) {
+				return
+			}
 		}
 	}
 }
 
 // Flush sends what waits. What the kernel refuses is counted in Stats.
 func (w *Writer) Flush() {
-	if len(w.packets) > 0 {
+	if len(w.arena) > 0 {
 		w.send()
-		w.Discard()
 	}
+	w.Discard()
 }
 
 // Discard drops what waits.
 func (w *Writer) Discard() {
-	w.arena, w.packets, w.trains = w.arena[:0], w.packets[:0], w.trains[:0]
-	clear(w.open[:]) // a stale index could name an older train of the same destination
+	w.arena, w.runs, w.trains, w.size = w.arena[:0], w.runs[:0], w.trains[:0], -1
 }
 
 // touched returns a buffer whose pages are resident: first-touch faults can
