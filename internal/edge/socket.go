@@ -15,11 +15,15 @@ type Socket struct {
 	host    *Host
 	iface   Interface
 	conn    *udp.Conn
+	trunk   *Trunk // whose conn it is, if not its own
 	serving sync.WaitGroup
 }
 
 // ListenUDP opens a socket, on standardPort if the host uses those. Zero is any port.
 func (h *Host) ListenUDP(iface Interface, standardPort uint16) (*Socket, error) {
+	if iface == SIP && h.Trunk != nil {
+		return &Socket{host: h, iface: iface, conn: h.Trunk.socket.conn, trunk: h.Trunk}, nil
+	}
 	return h.listenUDP(iface, h.local(iface, standardPort))
 }
 
@@ -30,7 +34,7 @@ func (h *Host) JoinGroup(iface Interface, group netip.AddrPort) (*Socket, error)
 
 func (h *Host) listenUDP(iface Interface, addr netip.AddrPort) (*Socket, error) {
 	media := iface.CarriesMedia()
-	conn, err := udp.Listen(addr, h.Addr, udp.Options{Bulk: media && h.UnderLoad, Offload: media && h.Offload})
+	conn, err := udp.Listen(addr, h.Addr, udp.Options{Bulk: media && h.UnderLoad, Offload: media && h.Offload, Timed: media && h.Tap != nil})
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", iface, err)
 	}
@@ -68,16 +72,23 @@ func (s *Socket) write(b []byte, to netip.AddrPort) error {
 
 // Serve starts a goroutine that calls handle with each batch until Close.
 func (s *Socket) Serve(handle func(udp.Batch)) {
-	s.serving.Go(func() {
-		err := s.conn.Serve(func(batch udp.Batch) {
-			if s.host.observes(s.iface) {
-				for b, from := range batch.Packets {
-					s.host.Observer.Received(s.host.Role, Message{Interface: s.iface, Src: from, Dst: s.Addr(), Bytes: b})
-				}
+	receive := func(batch udp.Batch) {
+		if s.host.observes(s.iface) {
+			for b, from := range batch.Packets {
+				s.host.Observer.Received(s.host.Role, Message{Interface: s.iface, Src: from, Dst: s.Addr(), Bytes: b})
 			}
-			handle(batch)
-		})
-		if err != nil {
+		}
+		if s.host.Tap != nil && s.iface.CarriesMedia() {
+			s.host.Tap(batch)
+		}
+		handle(batch)
+	}
+	if s.trunk != nil {
+		s.trunk.connect(s.host.Role, receive)
+		return
+	}
+	s.serving.Go(func() {
+		if err := s.conn.Serve(receive); err != nil {
 			slog.Error("a socket stopped receiving", "role", s.host.Role, "address", s.Addr(), "error", err)
 		}
 	})
@@ -95,6 +106,10 @@ func (s *Socket) ServeEach(handle func(b []byte, from netip.AddrPort)) {
 // Close closes the socket and waits for its handler. So it must not be called
 // from the handler, or with a lock that the handler takes.
 func (s *Socket) Close() {
+	if s.trunk != nil {
+		s.trunk.disconnect(s.host.Role)
+		return
+	}
 	s.host.mu.Lock()
 	s.host.sockets = slices.DeleteFunc(s.host.sockets, func(other *Socket) bool { return other == s })
 	s.host.mu.Unlock()
@@ -114,7 +129,9 @@ func (s *Socket) NewWriter() *Writer { return &Writer{s, s.conn.NewWriter()} }
 
 // Next queues a packet and returns its bytes, to be filled before the next call.
 func (w *Writer) Next(to netip.AddrPort, size int) []byte {
-	if w.queue.Full(size) {
+	if b := w.queue.Extend(&to, size); b != nil {
+		return b
+	} else if w.queue.Full(size) {
 		w.Flush()
 	}
 	return w.queue.Next(to, size)
