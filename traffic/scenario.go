@@ -156,7 +156,7 @@ func (s *scenario) addMember(g *loadGroup, modem lab.Modem, media netip.AddrPort
 		role: edge.Role(fmt.Sprint("client-", len(plan.Clients)+1)), group: g,
 		bearer: make(chan struct{}, 1), granted: make(chan struct{}, 1), onMBMS: make(chan struct{}, 1),
 	}
-	plan.Clients = append(plan.Clients, lab.Client{Role: m.role, Modem: modem, Media: media, Indicate: m.indicate})
+	plan.Clients = append(plan.Clients, lab.Client{Role: m.role, Modem: modem, Media: [mc.Media]netip.AddrPort{media}, Indicate: m.indicate})
 	last := &plan.Groups[len(plan.Groups)-1]
 	last.Members, g.members = append(last.Members, m.role), append(g.members, m)
 	return m

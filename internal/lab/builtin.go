@@ -53,7 +53,7 @@ func (l *Lab) startLocation() error {
 // serverConfig returns what the plan's server with this index must be provisioned with, but for its peers.
 func (l *Lab) serverConfig(index int) server.Config {
 	s := l.Plan.Servers[index]
-	config := server.Config{Service: s.Service, PSI: l.Plan.PSI(s.Role), Timers: l.Plan.Timers, MBMS: s.MBMS, Video: s.Video}
+	config := server.Config{Service: s.Service, PSI: l.Plan.PSI(s.Role), Timers: l.Plan.Timers, MBMS: s.MBMS, Video: s.Video, Packing: l.Plan.Packing}
 	m := &config.MBMS
 	node := l.node(s.Role)
 	m.OriginHost, m.OriginRealm, m.LocationServer, m.Addresses = node.Host, node.Realm, l.locationHTTP, l.Plan.MulticastAddresses(index)
@@ -133,7 +133,7 @@ func (l *Lab) clientConfig(c Client) client.Config {
 	config := client.Config{
 		Service: home.Service, User: u.ID, PublicIdentity: u.PublicIdentity, Credentials: u.Credentials, AccessToken: u.AccessToken,
 		PSI: l.Plan.PSI(home.Role), Server: l.addrs[home.Role], TCP: c.TCP, Queueing: c.Queueing, MaxPriority: c.MaxPriority,
-		Timers: l.Plan.Timers, Readings: home.Video.Readings, Media: c.Media,
+		Timers: l.Plan.Timers, Readings: home.Video.Readings, Media: c.Media[mc.Audio], VideoMedia: c.Media[mc.Video], Packing: l.Plan.Packing,
 	}
 	if l.Plan.Location {
 		config.LocationPSI, config.LocationServer = PSI(Location), l.addrs[Location]

@@ -11,6 +11,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/mbms"
 	"github.com/mbmslab/mbmslab/internal/mc"
+	"github.com/mbmslab/mbmslab/internal/wire/amrwb"
 	"github.com/mbmslab/mbmslab/reference/server"
 )
 
@@ -40,6 +41,7 @@ type Plan struct {
 
 	UnderLoad bool // as in edge.Host
 	NoOffload bool
+	Packing   amrwb.Packing // of all roles' speech
 }
 
 // Limits are those of the BM-SC. Zero is none that a case would meet.
@@ -115,7 +117,7 @@ type Client struct {
 	// Load runs set these. Clients with the same Modem share one, as many
 	// thousands of sockets could not each take a whole bearer.
 	Modem    Modem
-	Media    netip.AddrPort
+	Media    [mc.Media]netip.AddrPort
 	Indicate func(mc.Indication) // in place of the trace
 }
 

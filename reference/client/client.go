@@ -21,6 +21,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/monitor"
 	"github.com/mbmslab/mbmslab/internal/sipua"
+	"github.com/mbmslab/mbmslab/internal/wire/amrwb"
 	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
 	"github.com/mbmslab/mbmslab/internal/wire/mcxml"
 	"github.com/mbmslab/mbmslab/internal/wire/mediactl"
@@ -61,6 +62,10 @@ type Config struct {
 	// Media, if set, is offered as the client's audio address. Whoever has that
 	// address sends and takes the media, and the client only signals.
 	Media netip.AddrPort
+	// VideoMedia is the same for video. With it and without Media, no audio is offered.
+	VideoMedia netip.AddrPort
+	// Packing is that of speech: 0 bandwidth-efficient, 1 octet-aligned.
+	Packing amrwb.Packing
 	// Indicate must not block, or call the client.
 	Indicate func(Indication)
 	Logger   *slog.Logger // nil logs nothing

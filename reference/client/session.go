@@ -39,12 +39,12 @@ func (c *Client) openSession() (se *session, err error) {
 	if se.control, err = c.config.Host.ListenUDP(edge.Control, 0); err != nil {
 		return nil, err
 	}
-	se.own = sdp.Streams{Control: se.control.Addr(), Queueing: c.config.Queueing, Priority: c.config.MaxPriority}
+	se.own = sdp.Streams{Control: se.control.Addr(), Queueing: c.config.Queueing, Priority: c.config.MaxPriority, Packing: c.config.Packing}
 	for medium := range mc.Media {
-		addr := c.config.Media
-		if !c.config.Service.Has(medium) {
+		addr := [mc.Media]netip.AddrPort{c.config.Media, c.config.VideoMedia}[medium]
+		if !c.config.Service.Has(medium) || !addr.IsValid() && c.config.VideoMedia.IsValid() {
 			continue
-		} else if !addr.IsValid() || medium != mc.Audio {
+		} else if !addr.IsValid() {
 			if se.media[medium], err = c.config.Host.ListenUDP(edge.Media, 0); err != nil {
 				se.closeSockets()
 				return nil, err
@@ -79,7 +79,7 @@ func (c *Client) dial(ctx context.Context, info *mcxml.Info) (*session, error) {
 	c.mon.Unlocked(func() { se.dialog, res, err = c.sip.Establish(ctx, req, c.server) })
 	if err == nil {
 		body, bodyErr := mcsip.ReadBody(c.config.Service, res)
-		if se.server, err = body.Streams(c.config.Service); err != nil {
+		if se.server, err = body.PackedStreams(c.config.Service, c.config.Packing); err != nil {
 			err = fmt.Errorf("the answer: %w", errors.Join(err, bodyErr))
 			c.background(func(ctx context.Context) error { return c.sendBye(ctx, se) })
 		}
@@ -141,7 +141,7 @@ func (c *Client) planRefresh(se *session, ok *sip.Response) {
 
 // invited answers an invitation to a group call at once (TS 24.379 10.1.1.2.1.2).
 func (c *Client) invited(in *sipua.Incoming, body mcsip.Body) *mcsip.Refusal {
-	offered, err := body.Streams(c.config.Service)
+	offered, err := body.PackedStreams(c.config.Service, c.config.Packing)
 	switch {
 	case err != nil:
 		return mcsip.BadMedia(err)

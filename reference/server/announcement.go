@@ -24,7 +24,7 @@ func (s *Server) announcedSDP(service mc.Service) *sdp.Session {
 	session := &sdp.Session{Origin: s.config.Host.Addr}
 	for _, medium := range []mc.Medium{mc.Video, mc.Audio} {
 		if s.hasMedium(service, medium) {
-			session.Media = append(session.Media, sdp.RTPLine(service, medium, template, sdp.PayloadTypes[medium]))
+			session.Media = append(session.Media, sdp.RTPLine(service, medium, template, sdp.PayloadTypes[medium]).Packed(s.config.Packing))
 		}
 	}
 	session.Media = append(session.Media, sdp.Control(service, template), sdp.Control(service, s.generalPurpose(service)))

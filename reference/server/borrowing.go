@@ -162,7 +162,7 @@ func (s *Server) distributionAnswered(c *call, m *mapping, response mcsip.Body) 
 		}
 		return
 	}
-	streams, err := response.Streams(s.service)
+	streams, err := response.PackedStreams(s.service, s.config.Packing)
 	m.granted = granted(response) && err == nil && answer.Stream != nil
 	if !m.granted || *answer.Stream != m.channel {
 		m.sent = false

@@ -11,6 +11,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/mbms"
 	"github.com/mbmslab/mbmslab/internal/mc"
+	"github.com/mbmslab/mbmslab/internal/wire/amrwb"
 	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
 	"github.com/mbmslab/mbmslab/internal/wire/mediactl"
 )
@@ -37,6 +38,8 @@ type Config struct {
 	Timers  Timers
 	MBMS    MBMS
 	Video   Video
+	// Packing is that of all speech, which the server passes on as it is: 0 bandwidth-efficient, 1 octet-aligned.
+	Packing amrwb.Packing
 	Logger  *slog.Logger // nil logs nothing
 	Host    *edge.Host   // set by the lab; nil is 127.0.0.1
 }

@@ -107,7 +107,7 @@ func (s *Server) enterAtController(u *user, g *group, client sdp.Streams, emerge
 
 // follow takes the session identity and the streams from the controlling server.
 func (s *Server) follow(c *call, contact sip.Uri, body mcsip.Body) *mcsip.Refusal {
-	streams, err := body.Streams(s.service)
+	streams, err := body.PackedStreams(s.service, s.config.Packing)
 	if err != nil {
 		return mcsip.BadMedia(err)
 	}
@@ -150,7 +150,7 @@ func (s *Server) joinUplink(c *call, l *leg) {
 	if req := up.invite; req != nil {
 		res := mcsip.OK(req.Request)
 		res.AppendHeader(mcsip.Contact(s.service, s.uri(s.psi.User, req.Peer)))
-		offered, _ := req.body.Streams(s.service) // checked by follow
+		offered, _ := req.body.PackedStreams(s.service, s.config.Packing) // checked by follow
 		mcsip.Body{SDP: up.streams(l.session.streams).Answer(s.service, req.body.SDP, offered)}.Attach(s.service, res)
 		dialog := req.Dialog(res)
 		if up.invite = nil; !req.Respond(res) {

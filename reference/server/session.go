@@ -37,7 +37,7 @@ func newName(kind string) string { return kind + "-" + strings.ToLower(rand.Text
 
 // ownStreams is the server's side of any session with a client.
 func (s *Server) ownStreams(maxPriority uint8) sdp.Streams {
-	own := sdp.Streams{Control: s.control.Addr(), Queueing: true, Priority: maxPriority}
+	own := sdp.Streams{Control: s.control.Addr(), Queueing: true, Priority: maxPriority, Packing: s.config.Packing}
 	for medium := range mc.Media {
 		if s.carries(medium) {
 			own.RTP[medium] = sdp.RTP{Addr: s.media[medium].Addr(), PayloadType: sdp.PayloadTypes[medium]}
@@ -49,7 +49,7 @@ func (s *Server) ownStreams(maxPriority uint8) sdp.Streams {
 // offered returns the streams of a client's offer or answer. Floor control is
 // told apart by its source, so two sessions cannot share one.
 func (s *Server) offered(body mcsip.Body) (sdp.Streams, *mcsip.Refusal) {
-	streams, err := body.Streams(s.service)
+	streams, err := body.PackedStreams(s.service, s.config.Packing)
 	if err == nil && s.byControl[streams.Control] != nil {
 		err = fmt.Errorf("another session has its floor control at %v", streams.Control)
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mbmslab/mbmslab/internal/mc"
+	"github.com/mbmslab/mbmslab/internal/wire/amrwb"
 	"github.com/mbmslab/mbmslab/internal/wire/mcxml"
 	"github.com/mbmslab/mbmslab/internal/wire/sdp"
 )
@@ -199,8 +200,13 @@ func (b Body) Announcements() []mcxml.Announcement {
 
 // Streams returns the streams of the offer or answer.
 func (b Body) Streams(s mc.Service) (sdp.Streams, error) {
+	return b.PackedStreams(s, amrwb.BandwidthEfficient)
+}
+
+// PackedStreams is Streams for a side whose speech has the given packing.
+func (b Body) PackedStreams(s mc.Service, packing amrwb.Packing) (sdp.Streams, error) {
 	if b.SDP == nil {
 		return sdp.Streams{}, errors.New("no SDP")
 	}
-	return b.SDP.Streams(s)
+	return b.SDP.PackedStreams(s, packing)
 }

@@ -35,7 +35,7 @@ func CheckRefresh(s mc.Service, req *sip.Request, body Body, agreed sdp.Streams)
 	} else if req.Method == sip.UPDATE && body.SDP == nil {
 		return nil
 	}
-	if streams, err := body.Streams(s); err != nil {
+	if streams, err := body.PackedStreams(s, agreed.Packing); err != nil {
 		return BadMedia(err)
 	} else if streams != agreed {
 		return BadMedia(errors.New("the streams of a session cannot be changed"))

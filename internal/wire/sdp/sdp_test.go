@@ -97,7 +97,7 @@ func TestStreamsSurviveTheWire(t *testing.T) {
 			addr := rapid.SampledFrom([]string{"127.0.0.1", "239.1.1.1", "::1", "ff3e::1"}).Draw(t, "address")
 			return netip.AddrPortFrom(netip.MustParseAddr(addr), rapid.Uint16Min(1).Draw(t, "port"))
 		}
-		want := Streams{[2]RTP{{end(), rapid.Uint8Range(96, 127).Draw(t, "type"), 1}, {end(), 97, 2}}, end(), 3, rapid.Bool().Draw(t, "queueing"), rapid.Uint8().Draw(t, "priority")}
+		want := Streams{[2]RTP{{end(), rapid.Uint8Range(96, 127).Draw(t, "type"), 1}, {end(), 97, 2}}, end(), 3, rapid.Bool().Draw(t, "queueing"), rapid.Uint8().Draw(t, "priority"), 0}
 		s, err := Parse(want.Offer(mc.MCVideo).Encode())
 		if err != nil {
 			t.Fatal(err)

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/mbmslab/mbmslab/internal/mc"
+	"github.com/mbmslab/mbmslab/internal/wire/amrwb"
 )
 
 // PayloadTypes are the dynamic RTP payload types that the lab offers for AMR-WB and H.264.
@@ -21,6 +22,7 @@ type Streams struct {
 	ControlLine int   // as RTP.Line
 	Queueing    bool  // mc_queueing
 	Priority    uint8 // mc_priority; 0 if not given
+	Packing     amrwb.Packing
 }
 
 // RTP is one medium. It is absent if Addr is zero.
@@ -32,13 +34,18 @@ type RTP struct {
 
 // Streams finds the media and control lines of an offer or answer.
 func (s *Session) Streams(service mc.Service) (Streams, error) {
-	var st Streams
+	return s.PackedStreams(service, amrwb.BandwidthEfficient)
+}
+
+// PackedStreams is Streams for a side whose speech has the given packing.
+func (s *Session) PackedStreams(service mc.Service, packing amrwb.Packing) (Streams, error) {
+	st := Streams{Packing: packing}
 	for i, m := range s.Media {
 		if m.Port == 0 || !m.Address.IsValid() {
 			continue
 		}
 		for medium := range mc.Media {
-			if pt, ok := m.PayloadType(medium); ok && service.Has(medium) && st.RTP[medium].Line == 0 {
+			if pt, ok := m.packedPayloadType(medium, packing); ok && service.Has(medium) && st.RTP[medium].Line == 0 {
 				st.RTP[medium] = RTP{m.AddrPort(), pt, i + 1}
 			}
 		}
@@ -52,6 +59,8 @@ func (s *Session) Streams(service mc.Service) (Streams, error) {
 		}
 	}
 	switch main := service.Main(); {
+	case st.RTP[main].Line == 0 && main == mc.Audio:
+		return st, fmt.Errorf("no %v line with an IP address and %v %s", main, packing, codecs[main].words)
 	case st.RTP[main].Line == 0:
 		return st, fmt.Errorf("no %v line with an IP address and %s", main, codecs[main].words)
 	case st.ControlLine == 0:
@@ -65,7 +74,7 @@ func (st Streams) Offer(service mc.Service) *Session {
 	offer := &Session{Origin: st.Control.Addr()}
 	for medium := range mc.Media {
 		if stream := st.RTP[medium]; stream.Addr.IsValid() {
-			offer.Media = append(offer.Media, RTPLine(service, medium, stream.Addr, stream.PayloadType))
+			offer.Media = append(offer.Media, RTPLine(service, medium, stream.Addr, stream.PayloadType).Packed(st.Packing))
 		}
 	}
 	offer.Media = append(offer.Media, st.control(service))
@@ -81,7 +90,7 @@ func (st Streams) Answer(service mc.Service, offer *Session, offered Streams) *S
 	}
 	for medium := range mc.Media {
 		if theirs, ours := offered.RTP[medium], st.RTP[medium]; theirs.Line != 0 && ours.Addr.IsValid() {
-			answer.Media[theirs.Line-1] = RTPLine(service, medium, ours.Addr, theirs.PayloadType)
+			answer.Media[theirs.Line-1] = RTPLine(service, medium, ours.Addr, theirs.PayloadType).Packed(st.Packing)
 		}
 	}
 	st.Queueing = st.Queueing && offered.Queueing
@@ -106,7 +115,7 @@ func (st Streams) control(service mc.Service) Media {
 }
 
 var codecs = [mc.Media]struct{ encoding, rtpmap, fmtp, words string }{
-	mc.Audio: {"AMR-WB/16000", "AMR-WB/16000/1", "", "bandwidth-efficient AMR-WB"},
+	mc.Audio: {"AMR-WB/16000", "AMR-WB/16000/1", "", "AMR-WB"},
 	mc.Video: {"H264/90000", "H264/90000", "profile-level-id=42e01f;packetization-mode=1", "H.264"},
 }
 
@@ -126,6 +135,14 @@ func RTPLine(service mc.Service, medium mc.Medium, at netip.AddrPort, payloadTyp
 	return m
 }
 
+// Packed returns a line from RTPLine that names the packing, if it is one for speech.
+func (m Media) Packed(packing amrwb.Packing) Media {
+	if m.Kind == mc.Audio.String() && packing == amrwb.OctetAligned {
+		m.Attributes = append(slices.Clip(m.Attributes), Attribute{"fmtp", m.Formats[0] + " octet-align=1"})
+	}
+	return m
+}
+
 // Control returns a media control line.
 func Control(service mc.Service, at netip.AddrPort) Media {
 	return Media{Kind: "application", Port: at.Port(), Protocol: "udp", Formats: []string{service.ControlFormat()}, Address: at.Addr()}
@@ -140,23 +157,29 @@ func (m Media) IsControl(service mc.Service) bool {
 // PayloadType returns the line's first payload type for the medium's codec:
 // bandwidth-efficient AMR-WB, or H.264.
 func (m Media) PayloadType(medium mc.Medium) (uint8, bool) {
+	return m.packedPayloadType(medium, amrwb.BandwidthEfficient)
+}
+
+func (m Media) packedPayloadType(medium mc.Medium, packing amrwb.Packing) (uint8, bool) {
+	wantAligned := medium == mc.Audio && packing == amrwb.OctetAligned
 	for _, format := range m.Formats {
 		pt, err := strconv.ParseUint(format, 10, 7)
 		encoding := strings.ToUpper(m.formatAttribute("rtpmap", format))
-		if m.Kind == medium.String() && err == nil && strings.HasPrefix(encoding, codecs[medium].encoding) && !m.isOctetAligned(format) {
+		if m.Kind == medium.String() && err == nil && strings.HasPrefix(encoding, codecs[medium].encoding) && m.hasPacking(format, wantAligned) {
 			return uint8(pt), true
 		}
 	}
 	return 0, false
 }
 
-// isOctetAligned: the other three options exist in that packing alone, and so imply it (RFC 4867 8.1).
-func (m Media) isOctetAligned(format string) bool {
-	_, interleaved := m.parameter(format, "interleaving")
-	return interleaved || slices.ContainsFunc([]string{"octet-align", "crc", "robust-sorting"}, func(name string) bool {
+// hasPacking refuses the three options that imply octet alignment and change the layout further (RFC 4867 8.1).
+func (m Media) hasPacking(format string, octetAligned bool) bool {
+	isSet := func(name string) bool {
 		value, _ := m.parameter(format, name)
 		return value == "1"
-	})
+	}
+	_, interleaved := m.parameter(format, "interleaving")
+	return !interleaved && !isSet("crc") && !isSet("robust-sorting") && isSet("octet-align") == octetAligned
 }
 
 // GeneralPurpose returns the general purpose subchannel of an announcement. The
