@@ -38,11 +38,12 @@ type Relay struct {
 	used            []*Inlet                  // that have packets to flush
 	routes          map[uint32]*Route         // by SSRC
 	silent          map[netip.AddrPort]*Route // by source: routes that have had no packet
+	sources         map[netip.AddrPort]int    // how many routes each has open
 }
 
 // New starts to serve the media socket. What goes to a bearer leaves by the other.
 func New(media, userPlane *edge.Socket) *Relay {
-	r := &Relay{unicast: media.NewWriter(), bearer: userPlane.NewWriter(), routes: map[uint32]*Route{}, silent: map[netip.AddrPort]*Route{}}
+	r := &Relay{unicast: media.NewWriter(), bearer: userPlane.NewWriter(), routes: map[uint32]*Route{}, silent: map[netip.AddrPort]*Route{}, sources: map[netip.AddrPort]int{}}
 	media.Serve(r.forward)
 	return r
 }
@@ -57,12 +58,14 @@ type Route struct {
 }
 
 // Open starts to take the media with this SSRC from source. Clients of early
-// releases pick their own SSRC, so the first packet may bring another.
+// releases pick their own SSRC, so the first packet may bring another. That does
+// not hold for a source with several routes, where it could be a straggler of any.
 func (r *Relay) Open(source netip.AddrPort, ssrc uint32) *Route {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	route := &Route{relay: r, source: source, ssrc: ssrc}
 	r.routes[ssrc], r.silent[source] = route, route
+	r.sources[source]++
 	return route
 }
 
@@ -86,6 +89,9 @@ func (route *Route) Close() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.forget(route)
+	if r.sources[route.source]--; r.sources[route.source] <= 0 {
+		delete(r.sources, route.source)
+	}
 }
 
 func (r *Relay) forget(route *Route) {
@@ -107,7 +113,7 @@ func (r *Relay) forward(batch udp.Batch) {
 			continue
 		}
 		route := r.routes[ssrc]
-		if route == nil {
+		if route == nil && r.sources[from] == 1 {
 			route = r.silent[from]
 		}
 		if route == nil || route.source != from {
