@@ -75,8 +75,10 @@ type Host struct {
 	// UnderLoad gives media sockets large batches, and keeps their packets from the Observer.
 	UnderLoad bool
 	Observer  Observer // may be nil
-	// Tap sees each batch that a media socket reads, and makes those sockets count their CPU time. It may be nil.
+	// Tap sees each batch that a media socket reads. It may be nil.
 	Tap func(udp.Batch)
+	// Timed makes the media sockets count their CPU time.
+	Timed bool
 	// Trunk, if set, carries the host's SIP over UDP.
 	Trunk *Trunk
 

@@ -34,7 +34,7 @@ func (h *Host) JoinGroup(iface Interface, group netip.AddrPort) (*Socket, error)
 
 func (h *Host) listenUDP(iface Interface, addr netip.AddrPort) (*Socket, error) {
 	media := iface.CarriesMedia()
-	conn, err := udp.Listen(addr, h.Addr, udp.Options{Bulk: media && h.UnderLoad, Offload: media && h.Offload, Timed: media && h.Tap != nil})
+	conn, err := udp.Listen(addr, h.Addr, udp.Options{Bulk: media && h.UnderLoad, Offload: media && h.Offload, Timed: media && h.Timed})
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", iface, err)
 	}

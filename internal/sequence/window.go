@@ -40,6 +40,20 @@ func (w *Window) Extend(seq uint16) int64 {
 	return w.highest + int64(int16(seq-uint16(w.highest)))
 }
 
+// Reset forgets all that was seen.
+func (w *Window) Reset() { w.started = false }
+
+// Follow is Observe for the common case, and small enough to be inlined. It
+// reports false, having done nothing, unless n is the number after the highest.
+func (w *Window) Follow(n int64) bool {
+	if n != w.highest+1 || !w.started {
+		return false
+	}
+	w.highest = n
+	w.bits[int(n>>6)&(len(w.bits)-1)] |= 1 << (n & 63)
+	return true
+}
+
 // Observe notes the packet with number n.
 func (w *Window) Observe(n int64) Arrival {
 	size := int64(len(w.bits)) * 64

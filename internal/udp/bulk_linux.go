@@ -31,7 +31,6 @@ type bulkReader struct {
 }
 
 func (c *Conn) serveBulk(handle func(Batch)) error {
-	bulkInboxes.warm()
 	r := &bulkReader{conn: c, slots: bulkSlots}
 	r.read = func(fd uintptr) { r.batch, r.errno = r.in.read(fd, r.slots) }
 	var timer nap.Timer

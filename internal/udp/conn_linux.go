@@ -76,6 +76,7 @@ func (c *Conn) tune() (err error) {
 	}); err != nil || !c.options.Bulk {
 		return err
 	}
+	warmUp()
 	return c.leavePoller()
 }
 

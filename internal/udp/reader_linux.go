@@ -7,6 +7,7 @@ import (
 	"errors"
 	"net"
 	"runtime"
+	"sync"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -80,12 +81,12 @@ func (p inboxes) put(in *inbox) {
 	}
 }
 
-// warm makes the inboxes that all cores need at once, so that none is made in mid-run.
-func (p inboxes) warm() {
-	for want := min(runtime.GOMAXPROCS(0)+1, cap(p.free)); len(p.free) < want; {
-		p.put(p.make())
+// warmUp makes the inboxes that all cores need at once, so that none is made in mid-run.
+var warmUp = sync.OnceFunc(func() {
+	for range min(runtime.GOMAXPROCS(0)+2, cap(bulkInboxes.free)) {
+		bulkInboxes.put(bulkInboxes.make())
 	}
-}
+})
 
 func (in *inbox) read(fd uintptr, slots int) (Batch, unix.Errno) {
 	n, errno := mmsg.Receive(fd, in.messages[:slots])

@@ -38,32 +38,53 @@ type Packet struct {
 
 // Decode fills p from b. p.Payload points into b. Checksums are left to Verify.
 func (p *Packet) Decode(b []byte) error {
-	var src, dst netip.Addr
-	var header, total int
-	switch {
-	case len(b) >= ipv4Len && b[0]>>4 == 4 && b[0]&0xf >= ipv4Len/4:
-		const fragmentBits = 0x3fff
-		if b[9] != protocolUDP || binary.BigEndian.Uint16(b[6:])&fragmentBits != 0 {
-			return ErrNotUDP
-		}
-		header, total = int(b[0]&0xf)*4, int(binary.BigEndian.Uint16(b[2:]))
-		src, dst = netip.AddrFrom4([4]byte(b[12:])), netip.AddrFrom4([4]byte(b[16:]))
-	case len(b) >= ipv6Len && b[0]>>4 == 6:
-		if b[6] != protocolUDP {
-			return ErrNotUDP
-		}
-		header, total = ipv6Len, ipv6Len+int(binary.BigEndian.Uint16(b[4:]))
-		src, dst = netip.AddrFrom16([16]byte(b[8:])), netip.AddrFrom16([16]byte(b[24:]))
-	default:
-		return ErrNotIP
+	header, err := ipHeaderLen(b)
+	if err != nil {
+		return err
 	}
-	if total != len(b) || total < header+udpLen || int(binary.BigEndian.Uint16(b[header+4:])) != total-header {
-		return ErrLength
+	var src, dst netip.Addr
+	if b[0]>>4 == 4 {
+		src, dst = netip.AddrFrom4([4]byte(b[12:])), netip.AddrFrom4([4]byte(b[16:]))
+	} else {
+		src, dst = netip.AddrFrom16([16]byte(b[8:])), netip.AddrFrom16([16]byte(b[24:]))
 	}
 	p.Src = netip.AddrPortFrom(src, binary.BigEndian.Uint16(b[header:]))
 	p.Dst = netip.AddrPortFrom(dst, binary.BigEndian.Uint16(b[header+2:]))
 	p.Payload = b[header+udpLen:]
 	return nil
+}
+
+// Payload is Decode for one who needs no addresses. It returns nil where that fails.
+func Payload(b []byte) []byte {
+	header, err := ipHeaderLen(b)
+	if err != nil {
+		return nil
+	}
+	return b[header+udpLen:]
+}
+
+// ipHeaderLen checks that b is one whole UDP datagram, and returns where its UDP header starts.
+func ipHeaderLen(b []byte) (int, error) {
+	var header, total int
+	switch {
+	case len(b) >= ipv4Len && b[0]>>4 == 4 && b[0]&0xf >= ipv4Len/4:
+		const fragmentBits = 0x3fff
+		if b[9] != protocolUDP || binary.BigEndian.Uint16(b[6:])&fragmentBits != 0 {
+			return 0, ErrNotUDP
+		}
+		header, total = int(b[0]&0xf)*4, int(binary.BigEndian.Uint16(b[2:]))
+	case len(b) >= ipv6Len && b[0]>>4 == 6:
+		if b[6] != protocolUDP {
+			return 0, ErrNotUDP
+		}
+		header, total = ipv6Len, ipv6Len+int(binary.BigEndian.Uint16(b[4:]))
+	default:
+		return 0, ErrNotIP
+	}
+	if total != len(b) || total < header+udpLen || int(binary.BigEndian.Uint16(b[header+4:])) != total-header {
+		return 0, ErrLength
+	}
+	return header, nil
 }
 
 // Verify checks what a UE's IP stack would check before it delivers b.
