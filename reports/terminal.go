@@ -123,7 +123,12 @@ func (t Terminal) Summary(r *Report) {
 	if r.DeliveryReason != "" {
 		delivery += " (" + printable(r.DeliveryReason) + ")"
 	}
-	fmt.Fprintf(t.Out, "delivery: %s\nreport:   %s\n", delivery, printable(filepath.Join(t.Dir, jsonName)))
+	if delivery != "" {
+		fmt.Fprintf(t.Out, "delivery: %s\n", printable(delivery))
+	}
+	if t.Dir != "" {
+		fmt.Fprintf(t.Out, "report:   %s\n", printable(filepath.Join(t.Dir, jsonName)))
+	}
 }
 
 const ownBinding = "rests on mbmslab's own encoding, where 3GPP defines none"
@@ -141,38 +146,4 @@ func (t Terminal) notes(steps []Step) {
 	if slices.Sort(notes); notes != nil {
 		fmt.Fprintf(t.Out, "\n%s\n", strings.Join(slices.Compact(notes), "\n"))
 	}
-}
-
-func (t Terminal) load(l *Load) {
-	offload, unit := "off", ""
-	if l.Offload {
-		offload = "on"
-	}
-	if l.Offload && l.OwnDrops+l.ServerDrops > 0 {
-		unit = ", each of up to 128 packets"
-	}
-	fmt.Fprintf(t.Out, "\ncalls     %d on %d bearers, each with %d MBMS and %d unicast listeners\n", l.Calls, l.Bearers, l.Listeners, l.Unicast)
-	fmt.Fprintf(t.Out, "media     %s in %d-byte packets, rate %s for %.1f s, offload %s, %d cores\n", l.Profile, l.PacketBytes, l.Rate, l.Seconds, offload, l.Cores)
-	fmt.Fprintf(t.Out, "sent      %s at %s packets/s\n", grouped(l.Sent), grouped(uint64(l.OfferedPPS+0.5)))
-	fmt.Fprintf(t.Out, "received  %s of %s at %s packets/s\n", grouped(l.Received), grouped(l.Expected), grouped(uint64(l.ReceivedPPS+0.5)))
-	fmt.Fprintf(t.Out, "lost      %s, duplicates %s, reordered %s\n", grouped(l.Lost), grouped(l.Duplicates), grouped(l.Reordered))
-	fmt.Fprintf(t.Out, "drops     %s at the harness's sockets, %s at the server's%s\n", grouped(l.OwnDrops), grouped(l.ServerDrops), unit)
-	fmt.Fprintf(t.Out, "latency   %s\naccess    %s\n\n", l.Latency.line(), l.AccessTime.line())
-	for _, limit := range l.Limits {
-		fmt.Fprintf(t.Out, "%s  %-12s %-46s %s\n", t.paint(limit.Verdict, badges[limit.Verdict].word), limit.Name, limit.Want, limit.Got)
-	}
-}
-
-func (d Distribution) line() string {
-	if d.Samples == 0 {
-		return "no samples"
-	}
-	return fmt.Sprintf("p50 %.2f ms, p99 %.2f ms, max %.2f ms", d.P50, d.P99, d.Max)
-}
-
-func grouped(n uint64) string {
-	if n < 1000 {
-		return fmt.Sprint(n)
-	}
-	return fmt.Sprintf("%s,%03d", grouped(n/1000), n%1000)
 }

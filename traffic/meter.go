@@ -1,122 +1,113 @@
 package traffic
 
 import (
-	"sync"
-	"sync/atomic"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"runtime"
 	"time"
 
-	"github.com/mbmslab/mbmslab/internal/sequence"
+	"github.com/mbmslab/mbmslab/internal/mc"
+	"github.com/mbmslab/mbmslab/internal/meter"
+	"github.com/mbmslab/mbmslab/internal/synth"
 	"github.com/mbmslab/mbmslab/internal/udp"
+	"github.com/mbmslab/mbmslab/internal/usage"
+	"github.com/mbmslab/mbmslab/reports"
 )
 
-// counts is what a meter has seen.
-type counts struct {
-	received, duplicates, reordered, unexpected uint64
-	last                                        int64 // when the latest packet came
+// MeterConfig describes a meter running alone. It takes any RTP.
+type MeterConfig struct {
+	Listen netip.AddrPort // an IPv4 multicast group is joined where the routing table says
+	MB2U   bool
+	// Duration is how long it listens. With zero that is until ctx ends, which then is no interruption.
+	Duration  time.Duration
+	NoOffload bool
+
+	// These are as in Config. The first phase names the address.
+	Thresholds []string
+	Dir        string
+	Pprof      bool
+	Progress   func(phase string)
+	Live       func(reports.Interval)
 }
 
-// arrivals counts the distinct packets at all meters, and wakes whoever waits for more.
-type arrivals struct {
-	count atomic.Uint64
-	more  chan struct{}
-}
-
-func newArrivals() *arrivals { return &arrivals{more: make(chan struct{}, 1)} }
-
-func (a *arrivals) add(n uint64) {
-	a.count.Add(n)
-	select {
-	case a.more <- struct{}{}:
-	default:
+// Validate says whether Meter would refuse the configuration.
+func (c MeterConfig) Validate() error {
+	if !c.Listen.IsValid() {
+		return errors.New("need an address to listen at")
+	} else if c.Pprof && c.Dir == "" {
+		return errors.New("profiles need an output folder")
 	}
+	_, err := parseThresholds(c.Thresholds)
+	return errors.Join(validatePace(Realtime, cmp.Or(c.Duration, maxDuration)), err)
 }
 
-// stream is one talker's packets at one meter.
-type stream struct {
-	*sequence.Window
-	received uint64
-}
-
-// meter measures the streams that reach one bearer or one unicast address.
-type meter struct {
-	clock    clock
-	arrivals *arrivals
-
-	mu      sync.Mutex
-	streams map[uint32]*stream
-	counts  counts
-	latency histogram
-	packets [][]byte // scratch of measureBatch
-}
-
-func newMeter(c clock, a *arrivals) *meter {
-	return &meter{clock: c, arrivals: a, streams: map[uint32]*stream{}, latency: newHistogram()}
-}
-
-// expect adds a stream. A packet more than window places late counts as lost and unexpected.
-func (m *meter) expect(ssrc uint32, window int) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.streams[ssrc] = &stream{Window: sequence.NewWindow(window)}
-}
-
-// measureBatch is measure for the one socket that a meter may have.
-func (m *meter) measureBatch(batch udp.Batch) {
-	m.packets = m.packets[:0]
-	for b := range batch.Packets {
-		m.packets = append(m.packets, b)
+// Meter measures the RTP that reaches an address. It expects of each stream
+// the packets from the lowest number that it sees to the highest.
+func Meter(ctx context.Context, config MeterConfig) (*reports.Report, error) {
+	if err := config.Validate(); err != nil {
+		return nil, err
 	}
-	m.measure(m.packets)
-}
-
-func (m *meter) measure(packets [][]byte) {
-	now := m.clock.now()
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	before := m.counts.received
-	var runDue, run int64 // packets that were due together are recorded together
-	for _, b := range packets {
-		ssrc, number, due, ok := readPacket(b)
-		s := m.streams[ssrc]
-		if !ok || s == nil {
-			m.counts.unexpected++
-			continue
-		}
-		switch s.Observe(number) {
-		case sequence.Duplicate:
-			m.counts.duplicates++
-			continue
-		case sequence.TooOld:
-			m.counts.unexpected++
-			continue
-		case sequence.Reordered:
-			m.counts.reordered++
-		case sequence.InOrder:
-		}
-		if due != runDue {
-			m.latency.add(time.Duration(now-runDue), run)
-			runDue, run = due, 0
-		}
-		run++
-		s.received++
-		m.counts.received++
+	report := reports.New("traffic meter")
+	socket, err := udp.Listen(config.Listen, netip.IPv4Unspecified(), udp.Options{Bulk: true, Offload: !config.NoOffload, Timed: true})
+	if err == nil {
+		var measureErr error
+		err = withProfiles(config.Pprof, config.Dir, "meter", func() { report.Load, measureErr = config.measure(ctx, socket) })
+		err = errors.Join(measureErr, err)
+		socket.Close()
 	}
-	m.latency.add(time.Duration(now-runDue), run)
-	m.counts.last = now
-	m.arrivals.add(m.counts.received - before)
+	if config.Duration == 0 {
+		ctx = context.WithoutCancel(ctx)
+	}
+	return conclude(ctx, report, err, config.Thresholds, meterLimits), nil
 }
 
-func (m *meter) receivedOf(ssrc uint32) uint64 {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.streams[ssrc].received
+func (c MeterConfig) measure(ctx context.Context, socket *udp.Conn) (*reports.Load, error) {
+	bank, limit := meter.NewBank(synth.NewClock().Now), cmp.Or(c.Duration, maxDuration)
+	m, served := bank.Open(c.MB2U), make(chan error, 1)
+	go func() { served <- socket.Serve(m.MeasureBatch) }()
+	tell(c.Progress, "listening on %v", socket.Addr())
+	l := &reports.Load{Duration: c.Duration.Seconds(), Began: time.Now(), Cores: runtime.GOMAXPROCS(0), Limits: []reports.Limit{}}
+	cpu, readings := usage.CPU(), &series{bank: bank, live: c.Live}
+	readings.follow(limit)
+	sleep(ctx, limit)
+	time.Sleep(linger) // what waits in the socket came in time
+	stats := socket.Stats()
+	socket.Close()
+	err := <-served
+	readings.finish()
+
+	receiving := time.Duration(readings.total.Last - readings.total.First)
+	l.Seconds, l.CPUSeconds = receiving.Seconds(), (usage.CPU() - cpu).Seconds()
+	l.Offload, l.ReceiveBuffer, l.OwnDrops = stats.Offload, stats.ReceiveBuffer, stats.Drops
+	l.Stages = []reports.Stage{{Name: meterStage, CPUSeconds: stats.CPU.Seconds(), Drops: stats.Drops}}
+	reportStreams(l, m.Streams(), readings)
+	readings.reportReceived(l, receiving)
+	if l.PacketBytes = int(readings.total.Bytes / max(l.Received, 1)); receiving > 0 {
+		l.Bottleneck = findBottleneck(l)
+	}
+	if err != nil {
+		return l, fmt.Errorf("the socket stopped receiving: %w", err)
+	}
+	return l, nil
 }
 
-// addTo adds the meter's figures to the totals.
-func (m *meter) addTo(total *counts, latency histogram) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	c := m.counts
-	*total = counts{total.received + c.received, total.duplicates + c.duplicates, total.reordered + c.reordered, total.unexpected + c.unexpected, max(total.last, c.last)}
-	latency.Merge(m.latency.Histogram)
+func reportStreams(l *reports.Load, streams []meter.Stream, readings *series) {
+	var media [mc.Media]reports.Medium
+	for _, s := range streams {
+		lost, m := s.Span()-s.Received(), &media[s.Medium]
+		m.Name, m.Expected, m.Received = mediumNames[s.Medium], m.Expected+s.Span(), m.Received+s.Received()
+		m.WorstLoss, l.Expected = max(m.WorstLoss, float64(lost)/float64(s.Span())), l.Expected+s.Span()
+		l.Streams = append(l.Streams, reports.LoadStream{
+			SSRC: s.SSRC, Received: s.Received(), Lost: lost, Duplicates: s.Duplicates, Reordered: s.Reordered, Jitter: float64(s.Jitter().Microseconds()) / 1000,
+		})
+	}
+	reportMedia(l, media, readings)
+	if l.Groups = len(streams); len(l.Media) == 1 {
+		l.Profile = l.Media[0].Name
+	} else if len(l.Media) > 1 {
+		l.Profile = string(Mixed)
+	}
 }

@@ -4,242 +4,267 @@ import (
 	"context"
 	"fmt"
 	"net/netip"
+	"slices"
+	"sync"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/mbmslab/mbmslab/internal/edge"
+	"github.com/mbmslab/mbmslab/internal/generator"
 	"github.com/mbmslab/mbmslab/internal/lab"
 	"github.com/mbmslab/mbmslab/internal/mbms"
 	"github.com/mbmslab/mbmslab/internal/mc"
+	"github.com/mbmslab/mbmslab/internal/meter"
+	"github.com/mbmslab/mbmslab/internal/synth"
 )
 
 const (
-	serverRole  edge.Role = "server-1"
 	trafficRole edge.Role = "traffic"
 
 	// groupsPerBearer bounds the Maps that each listener must read.
 	groupsPerBearer = 100
 	firstArea       = 1000
+	// lateEntrants is about how many groups of a load have one.
+	lateEntrants = 20
+)
 
-	setupWorkers = 16
-	setupLimit   = 30 * time.Second // for one client's part in one phase
+var (
+	serverRoles = [mc.Media]edge.Role{mc.Audio: "server-1", mc.Video: "server-2"}
+	services    = [mc.Media]mc.Service{mc.Audio: mc.MCPTT, mc.Video: mc.MCVideo}
 )
 
 // scenario is the lab of a load run. The clients do all signalling. Their media
 // is the generator's and the meters', at the addresses that they offer.
 type scenario struct {
-	config   Config
-	lab      *lab.Lab
-	clock    clock
-	arrivals *arrivals
+	config    Config
+	mix       mix
+	lab       *lab.Lab
+	recording *recording
+	clock     synth.Clock
+	generator *generator.Generator
+	bank      *meter.Bank
 
-	uplink  *edge.Socket
-	sockets []*edge.Socket
-	hosts   []*edge.Host // of the harness's own media sockets
-	meters  []*meter
-	groups  []*loadGroup
+	first      int // the number of the first call among all shards'
+	calls      []*call
+	uplink     *edge.Socket
+	trunk      *edge.Trunk
+	meterHosts []*edge.Host
+	closers    []func()
+	trials     uint8
+
+	conversations
+	stopConducting context.CancelFunc
+	conducting     sync.WaitGroup
 }
 
-type loadGroup struct {
-	id        string
-	talker    *member
-	listeners []*member // on MBMS
-	members   []*member // all
-	meters    []*meter  // that its stream must reach
-}
-
-// member is a client and the indications that the set-up waits for.
-type member struct {
-	role                    edge.Role
-	group                   *loadGroup
-	bearer, granted, onMBMS chan struct{}
-}
-
-func (m *member) indicate(i mc.Indication) {
-	var event chan struct{}
-	switch i.Kind {
-	case mc.BearerAvailable:
-		event = m.bearer
-	case mc.FloorGranted:
-		event = m.granted
-	case mc.CallOnMBMS:
-		event = m.onMBMS
-	default:
-	}
-	select {
-	case event <- struct{}{}:
-	default:
-	}
+// call is a group and its stream.
+type call struct {
+	index   int // in the scenario and its generator
+	group   string
+	format  *synth.Format
+	members []*member // who stay for the whole run; the first two take turns to talk
+	onMBMS  []*member
+	entrant *member        // or nil
+	meters  []*meter.Meter // that its stream must reach
 }
 
 func newScenario(config Config) *scenario {
-	// One talk burst lasts the whole run, however slow its packets or its set-up.
-	endless := maxDuration + time.Hour
-	return &scenario{config: config, clock: clock{time.Now()}, arrivals: newArrivals(), lab: lab.New(lab.Plan{
-		Servers:   []lab.Server{{Role: serverRole, MBMS: lab.MBMS{Threshold: 1, Subchannels: groupsPerBearer}}},
-		Timers:    mc.Timers{EndOfRTP: endless, StopTalking: endless},
-		UnderLoad: true, NoOffload: config.NoOffload,
-	})}
-}
-
-func (s *scenario) newMeter() *meter {
-	s.meters = append(s.meters, newMeter(s.clock, s.arrivals))
-	return s.meters[len(s.meters)-1]
-}
-
-func (s *scenario) meteredSocket() (*edge.Socket, *meter, error) {
-	socket, err := s.lab.Host(trafficRole).ListenUDP(edge.Media, 0)
-	if err != nil {
-		return nil, nil, err
+	// One talk burst may last the whole run, however slow its packets or its set-up.
+	const endless = maxDuration + longestWait
+	s := &scenario{config: config, mix: newMix(config.Profile, config.OctetAligned), clock: synth.NewClock(), stopConducting: func() {}}
+	s.lab = lab.New(lab.Plan{Timers: mc.Timers{EndOfRTP: endless, StopTalking: endless}, UnderLoad: true, NoOffload: config.NoOffload, Packing: s.mix.packing})
+	s.recording, s.bank = &recording{Observer: s.lab.Trace}, meter.NewBank(s.clock.Now)
+	s.begun, s.settled = make(chan struct{}), newEvent()
+	s.generator = &generator.Generator{Now: s.clock.Now, Launch: s.bank.Probes.Launch}
+	s.first, _ = config.Shard.span(config.Groups)
+	for i := range config.ownGroups() {
+		c := &call{index: i, group: lab.GroupID(fmt.Sprint("group-", s.first+i+1)), format: s.mix.formatOf(s.first + i)}
+		s.calls = append(s.calls, c)
+		s.generator.Streams = append(s.generator.Streams, generator.Stream{Source: synth.NewSource(c.format, s.streamOf(c))})
+		s.planServer(c.format.Medium)
 	}
-	m := s.newMeter()
-	socket.Serve(m.measureBatch)
-	s.sockets = append(s.sockets, socket)
-	return socket, m, nil
+	s.tap(lab.BMSC, meter.BMSC)
+	return s
+}
+
+func (s *scenario) streamOf(c *call) uint32 { return uint32(s.first + c.index) }
+
+func (s *scenario) host(role edge.Role) *edge.Host {
+	host := s.lab.Host(role)
+	host.Observer = s.recording
+	return host
+}
+
+func (s *scenario) tap(role edge.Role, stage meter.Stage) {
+	host := s.host(role)
+	host.Tap, host.Timed = s.bank.Tap(stage), true
+}
+
+func (s *scenario) planServer(medium mc.Medium) {
+	role, plan := serverRoles[medium], &s.lab.Plan
+	if !slices.ContainsFunc(plan.Servers, func(other lab.Server) bool { return other.Role == role }) {
+		plan.Servers = append(plan.Servers, lab.Server{
+			Role: role, Service: services[medium], MBMS: lab.MBMS{Threshold: 1, Subchannels: groupsPerBearer}, Video: lab.Video{NoAudio: true},
+		})
+		s.tap(role, meter.Server)
+	}
 }
 
 // plan opens the harness's sockets and adds the clients to the lab's plan.
-func (s *scenario) plan() (err error) {
-	s.hosts = []*edge.Host{s.lab.Host(trafficRole), s.lab.Host(lab.BMSC)}
-	// The uplink's meter expects nothing. Listeners on MBMS offer its address
-	// too, so any unicast media for them or for a talker counts as unexpected.
-	if s.uplink, _, err = s.meteredSocket(); err != nil {
-		return err
-	}
+func (s *scenario) plan() error {
 	noMBMS, err := s.lab.NewModem("cell-0", lab.Cell(0), nil)
 	if err != nil {
 		return err
 	}
-	// The nth unicast members of all groups share a socket; their SSRCs differ.
-	var unicast []netip.AddrPort
-	var unicastMeters []*meter
-	for range s.config.Unicast {
-		socket, m, err := s.meteredSocket()
+	unicast, meters, err := s.openSockets()
+	if err != nil {
+		return err
+	}
+	for n, calls := range slices.Collect(slices.Chunk(s.calls, groupsPerBearer)) {
+		modem, meters := noMBMS, meters
+		if s.config.Listeners > 0 {
+			m := s.newMeter(meter.BearerMeter, calls)
+			if modem, err = s.addArea(n, m); err != nil {
+				return err
+			}
+			meters = append([]*meter.Meter{m}, meters...)
+		}
+		for _, c := range calls {
+			c.meters = meters
+			if err := s.planCall(c, modem, noMBMS, unicast); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// openSockets opens the uplink, and a socket for the nth unicast members of all groups.
+//
+// All who are not unicast members offer the uplink's address, so unicast media for
+// them is unexpected. With nobody on MBMS, the first unicast member is one of the
+// two talkers: then the uplink gets one copy of each packet, whichever talks.
+func (s *scenario) openSockets() (addrs []netip.AddrPort, meters []*meter.Meter, err error) {
+	host := s.meterHost(trafficRole)
+	open := func(calls []*call) (*edge.Socket, error) {
+		socket, err := host.ListenUDP(edge.Media, 0)
+		if err != nil {
+			return nil, err
+		}
+		m := s.newMeter(meter.UnicastMeter, calls)
+		if socket.Serve(m.MeasureBatch); calls != nil {
+			addrs, meters = append(addrs, socket.Addr()), append(meters, m)
+		}
+		s.closers = append(s.closers, socket.Close)
+		return socket, nil
+	}
+	var atUplink []*call
+	if s.config.Listeners == 0 {
+		atUplink = s.calls
+	}
+	s.uplink, err = open(atUplink)
+	for err == nil && len(addrs) < s.config.Unicast {
+		_, err = open(s.calls)
+	}
+	if err == nil {
+		s.generator.Sink = s.uplink.NewWriter()
+	}
+	return addrs, meters, err
+}
+
+func (s *scenario) newMeter(at meter.Stage, calls []*call) *meter.Meter {
+	var first uint32
+	var formats []*synth.Format
+	for _, c := range calls {
+		first, formats = s.streamOf(calls[0]), append(formats, c.format)
+	}
+	// The windows of all streams together span a million packets, however many there are.
+	return s.bank.Expect(at, first, formats, max(1<<20/len(s.calls)/int(s.config.copies()), 1024))
+}
+
+// addArea gives each shard service areas of its own.
+func (s *scenario) addArea(n int, m *meter.Meter) (lab.Modem, error) {
+	n += s.first/groupsPerBearer + max(s.config.Shard.Index-1, 0)
+	area, role := mbms.ServiceArea(firstArea+n), edge.Role(fmt.Sprint("cell-", n+1))
+	s.lab.Plan.Areas = append(s.lab.Plan.Areas, area)
+	s.meterHost(role)
+	return s.lab.NewModem(role, lab.Cell(uint32(n+1), area), m.Measure)
+}
+
+func (s *scenario) meterHost(role edge.Role) *edge.Host {
+	host := s.host(role)
+	host.Timed, s.meterHosts = true, append(s.meterHosts, host)
+	return host
+}
+
+func (s *scenario) planCall(c *call, modem, noMBMS lab.Modem, unicast []netip.AddrPort) error {
+	number := int(s.streamOf(c))
+	s.lab.Plan.Groups = append(s.lab.Plan.Groups, lab.Group{ID: c.group, Type: mc.Chat, Controller: serverRoles[c.format.Medium]})
+	for n := range s.config.members() {
+		at, cell := s.uplink.Addr(), modem
+		if n > s.config.Listeners {
+			at, cell = unicast[n-s.config.Listeners-1], noMBMS
+		}
+		m, err := s.addClient(c, edge.Role(fmt.Sprint("client-", number*s.config.members()+n+1)), cell, at)
 		if err != nil {
 			return err
 		}
-		unicast, unicastMeters = append(unicast, socket.Addr()), append(unicastMeters, m)
-	}
-	var modem lab.Modem
-	meters := unicastMeters
-	for n := range s.config.Groups {
-		if n%groupsPerBearer == 0 && s.config.Listeners > 0 {
-			m := s.newMeter()
-			if modem, err = s.addArea(n/groupsPerBearer, m); err != nil {
-				return err
-			}
-			meters = append([]*meter{m}, unicastMeters...)
+		if c.members = append(c.members, m); cell != noMBMS {
+			m.bearer, m.onMBMS, c.onMBMS = newEvent(), newEvent(), append(c.onMBMS, m)
 		}
-		g := &loadGroup{id: lab.GroupID(fmt.Sprint("group-", n+1)), meters: meters}
-		s.groups, s.lab.Plan.Groups = append(s.groups, g), append(s.lab.Plan.Groups, lab.Group{ID: g.id, Type: mc.Chat})
-		g.talker = s.addMember(g, noMBMS, s.uplink.Addr())
-		for range s.config.Listeners {
-			g.listeners = append(g.listeners, s.addMember(g, modem, s.uplink.Addr()))
-		}
-		for _, addr := range unicast {
-			s.addMember(g, noMBMS, addr)
+		if n == 0 || n == 1 && s.config.converses() {
+			m.talker = newTalker(services[c.format.Medium], s.recording)
+			s.lab.Host(m.role).Observer = m.talker
 		}
 	}
-	return nil
+	return s.planEntrant(c, noMBMS)
 }
 
-func (s *scenario) addArea(n int, m *meter) (lab.Modem, error) {
-	area, role := mbms.ServiceArea(firstArea+n), edge.Role(fmt.Sprint("cell-", n+1))
-	s.lab.Plan.Areas, s.hosts = append(s.lab.Plan.Areas, area), append(s.hosts, s.lab.Host(role))
-	return s.lab.NewModem(role, lab.Cell(uint32(n+1), area), m.measure)
+func (s *scenario) planEntrant(c *call, noMBMS lab.Modem) (err error) {
+	step := (s.config.Groups-1)/lateEntrants + 1
+	if step%videoEvery == 0 {
+		step++ // so that it meets both media
+	}
+	if number := int(s.streamOf(c)); s.config.converses() && s.config.Duration >= shortestWithEntry && number%step == 0 {
+		if c.entrant, err = s.addClient(c, edge.Role(fmt.Sprint("late-", number+1)), noMBMS, netip.AddrPort{}); err == nil {
+			c.entrant.heard = newEvent()
+		}
+	}
+	return err
 }
 
-func (s *scenario) addMember(g *loadGroup, modem lab.Modem, media netip.AddrPort) *member {
+// addClient adds a member to the plan's last group. With no address for its media, it takes that itself.
+func (s *scenario) addClient(c *call, role edge.Role, modem lab.Modem, media netip.AddrPort) (m *member, err error) {
 	plan := &s.lab.Plan
-	m := &member{
-		role: edge.Role(fmt.Sprint("client-", len(plan.Clients)+1)), group: g,
-		bearer: make(chan struct{}, 1), granted: make(chan struct{}, 1), onMBMS: make(chan struct{}, 1),
-	}
-	plan.Clients = append(plan.Clients, lab.Client{Role: m.role, Modem: modem, Media: [mc.Media]netip.AddrPort{media}, Indicate: m.indicate})
-	last := &plan.Groups[len(plan.Groups)-1]
-	last.Members, g.members = append(last.Members, m.role), append(g.members, m)
-	return m
-}
-
-// setUp brings every call to where its talker has the floor and its listeners are on MBMS.
-func (s *scenario) setUp(ctx context.Context) error {
-	if err := s.plan(); err != nil {
-		return err
-	}
-	if err := s.lab.Start(ctx); err != nil {
-		return err
-	}
-	var members, listeners, talkers []*member
-	for _, g := range s.groups {
-		members, listeners, talkers = append(members, g.members...), append(listeners, g.listeners...), append(talkers, g.talker)
-	}
-	if err := each(ctx, members, s.join); err != nil {
-		return err
-	}
-	if err := each(ctx, listeners, func(ctx context.Context, m *member) error { return await(ctx, m.bearer, "no bearer became available") }); err != nil {
-		return err
-	}
-	return each(ctx, talkers, s.takeFloor)
-}
-
-func (s *scenario) join(ctx context.Context, m *member) error {
-	client := s.lab.Client(m.role)
-	if err := client.Register(ctx); err != nil {
-		return err
-	}
-	if err := client.Affiliate(ctx, m.group.id); err != nil {
-		return err
-	}
-	return client.JoinChat(ctx, m.group.id)
-}
-
-func (s *scenario) takeFloor(ctx context.Context, talker *member) error {
-	if err := s.lab.Client(talker.role).PressToTalk(talker.group.id, 0); err != nil {
-		return err
-	}
-	if err := await(ctx, talker.granted, "the floor was not granted"); err != nil {
-		return err
-	}
-	for _, listener := range talker.group.listeners {
-		if err := await(ctx, listener.onMBMS, string(listener.role)+" did not move to MBMS"); err != nil {
-			return err
+	if len(plan.Clients)%clientsPerTrunk == 0 {
+		if s.trunk, err = s.lab.Host(trafficRole).ListenTrunk(addressee); err != nil {
+			return nil, err
 		}
+		s.closers = append(s.closers, s.trunk.Close)
 	}
-	return nil
-}
-
-func each(ctx context.Context, members []*member, do func(context.Context, *member) error) error {
-	workers, ctx := errgroup.WithContext(ctx)
-	workers.SetLimit(setupWorkers)
-	for _, m := range members {
-		workers.Go(func() error {
-			if ctx.Err() != nil {
-				return ctx.Err()
-			}
-			ctx, cancel := context.WithTimeout(ctx, setupLimit)
-			defer cancel()
-			if err := do(ctx, m); err != nil {
-				return fmt.Errorf("%s in %s: %w", m.role, m.group.id, err)
-			}
-			return nil
-		})
-	}
-	return workers.Wait()
-}
-
-func await(ctx context.Context, event <-chan struct{}, otherwise string) error {
-	select {
-	case <-event:
-		return nil
-	case <-ctx.Done():
-		return fmt.Errorf("%s: %w", otherwise, ctx.Err())
-	}
+	s.host(role).Trunk = s.trunk
+	m = &member{role: role, call: c}
+	client := lab.Client{Role: role, Server: serverRoles[c.format.Medium], Modem: modem, Indicate: m.indicate}
+	client.Media[c.format.Medium] = media
+	group := &plan.Groups[len(plan.Groups)-1]
+	plan.Clients, group.Members = append(plan.Clients, client), append(group.Members, role)
+	return m, nil
 }
 
 func (s *scenario) close() {
+	s.stopConducting()
+	s.conducting.Wait()
 	s.lab.Close()
-	for _, socket := range s.sockets {
-		socket.Close()
+	for _, closer := range s.closers {
+		closer()
+	}
+}
+
+// sleep reports false if ctx ended first.
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+		return false
 	}
 }

@@ -1,106 +1,25 @@
 package traffic
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"testing"
 	"time"
 
-	"github.com/pion/rtp"
 	"go.uber.org/goleak"
 
 	"github.com/mbmslab/mbmslab/internal/edge"
+	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/netns"
 	"github.com/mbmslab/mbmslab/internal/trace"
-	"github.com/mbmslab/mbmslab/internal/udp"
 	"github.com/mbmslab/mbmslab/reports"
 )
 
 func TestMain(m *testing.M) {
 	netns.Enter()
 	goleak.VerifyTestMain(m)
-}
-
-func packets(t *testing.T, ssrc uint32, n int, due int64) (all [][]byte) {
-	s, err := newSource(ssrc)
-	if err != nil {
-		t.Fatal(err)
-	}
-	for range n {
-		all = append(all, make([]byte, packetLen))
-		s.next(all[len(all)-1], due)
-	}
-	return all
-}
-
-func TestPatchedPacketsAreRTP(t *testing.T) {
-	for i, b := range packets(t, 7, 40, math.MaxInt64) {
-		var p rtp.Packet
-		if err := p.Unmarshal(b); err != nil || p.Version != 2 || p.SSRC != 7 || p.PayloadType != 96 || p.Marker != (i == 0) ||
-			p.SequenceNumber != uint16(65515+i) || p.Timestamp != uint32(320*i) || len(p.Payload) != 61 || !bytes.HasPrefix(p.Payload, []byte{0xf4, 0x40}) {
-			t.Fatalf("packet %d: %v, %v", i, p, err)
-		}
-	}
-}
-
-func TestTheMeterTellsKnownFaultsApart(t *testing.T) {
-	c := clock{time.Now()}
-	m := newMeter(c, newArrivals())
-	m.expect(7, 1024)
-	stream := packets(t, 7, 100, c.now()-int64(time.Minute))
-	stream[20], stream[21] = stream[21], stream[20] // across the wrap
-	stream = slices.Delete(stream, 50, 53)
-	stream = append(stream, stream[10], stream[60], packets(t, 8, 1, 0)[0], []byte("short"))
-	for batch := range slices.Chunk(stream, 16) {
-		m.measure(batch)
-	}
-	var got counts
-	latency := newHistogram()
-	m.addTo(&got, latency)
-	got.last = 0
-	if want := (counts{received: 97, duplicates: 2, reordered: 1, unexpected: 2}); got != want {
-		t.Errorf("got %+v, want %+v", got, want)
-	}
-	if d := latency.distribution(); d.Samples != 97 || d.P50 < 59_900 || d.Max > 120_000 {
-		t.Errorf("packets a minute old: got %+v", d)
-	}
-}
-
-func TestPacingArithmeticDoesNotOverflow(t *testing.T) {
-	total := planned(maxRate, maxDuration)
-	if total != 43_200*maxRate || scale(total, uint64(time.Second), maxRate) != uint64(maxDuration) {
-		t.Errorf("%d packets", total)
-	}
-}
-
-func TestGeneratorAndMeterAllocateNothing(t *testing.T) {
-	host := edge.Loopback()
-	host.UnderLoad = true
-	socket, err := host.ListenUDP(edge.Media, 0)
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer socket.Close()
-	c, arrived := clock{time.Now()}, newArrivals()
-	m := newMeter(c, arrived)
-	m.expect(7, 1024)
-	socket.Serve(m.measureBatch)
-	s, _ := newSource(7)
-	g := &generator{clock: c, writer: socket.NewWriter(), to: socket.Addr(), sources: []source{s}}
-	if n := testing.AllocsPerRun(20, func() {
-		for range 100 {
-			g.queue(c.now())
-		}
-		for g.writer.Flush(); arrived.count.Load() < g.sent; {
-			<-arrived.more
-		}
-	}); n != 0 {
-		t.Errorf("%v allocations for 100 packets", n)
-	}
 }
 
 func verdicts(l *reports.Load) map[string]reports.Verdict {
@@ -135,7 +54,7 @@ func TestEveryPacketReachesEveryMeter(t *testing.T) {
 				l.Lost+l.Duplicates+l.Unexpected+l.OwnDrops != 0 || l.Latency.Samples != l.Received || l.AccessTime.Samples != uint64(c.Groups) || l.Offload && c.NoOffload {
 				t.Errorf("got %+v", *l)
 			}
-			if c.Rate != Max && l.Sent != c.packetsPerSecond()/5 {
+			if c.Rate != Max && l.Sent != uint64(cmp.Or(int(c.Rate), 50*c.Groups))/5 {
 				t.Errorf("sent %d", l.Sent)
 			}
 		})
@@ -145,7 +64,7 @@ func TestEveryPacketReachesEveryMeter(t *testing.T) {
 func TestAFaultyServerBreaksTheLimits(t *testing.T) {
 	s := newScenario(Config{Groups: 2, Listeners: 1, Rate: 1000, Duration: 100 * time.Millisecond})
 	count := 0
-	s.lab.Host(serverRole).AddFilter(func(m edge.Message) []edge.Message {
+	s.lab.Host(serverRoles[mc.Audio]).AddFilter(func(m edge.Message) []edge.Message {
 		if !slices.ContainsFunc(s.lab.Trace.Preview(m), trace.RTP().Matches) {
 			return []edge.Message{m}
 		}
@@ -157,7 +76,7 @@ func TestAFaultyServerBreaksTheLimits(t *testing.T) {
 		}
 		return []edge.Message{m}
 	})
-	report := s.run(t.Context())
+	report := s.run(t.Context(), "load")
 	l := report.Load
 	if v := verdicts(l); l.Lost != 10 || l.Duplicates != 4 || l.OwnDrops != 0 || v["loss"] != reports.Fail || v["one-copy"] != reports.Fail || report.Verdict != reports.Fail {
 		t.Errorf("got %s: %+v", report.Verdict, *l)
@@ -167,7 +86,7 @@ func TestAFaultyServerBreaksTheLimits(t *testing.T) {
 func TestOneDeadCallAmongManyFails(t *testing.T) {
 	s := newScenario(Config{Groups: 101, Unicast: 1, Duration: 40 * time.Millisecond})
 	var dead *uint32
-	s.lab.Host(serverRole).AddFilter(func(m edge.Message) []edge.Message {
+	s.lab.Host(serverRoles[mc.Audio]).AddFilter(func(m edge.Message) []edge.Message {
 		if packet := s.lab.Trace.Preview(m)[0].RTP; packet != nil {
 			if dead = cmp.Or(dead, &packet.SSRC); *dead == packet.SSRC {
 				return nil
@@ -175,26 +94,32 @@ func TestOneDeadCallAmongManyFails(t *testing.T) {
 		}
 		return []edge.Message{m}
 	})
-	if l := s.run(t.Context()).Load; l.Lost != 2 || l.WorstLoss != 1 || verdicts(l)["loss"] != reports.Fail {
+	if l := s.run(t.Context(), "load").Load; l.Lost != 2 || l.WorstLoss != 1 || verdicts(l)["loss"] != reports.Fail {
 		t.Errorf("got %+v", *l)
 	}
-	if got := loss(&reports.Load{Expected: 1, SilentCalls: 1}); got.Verdict != reports.Inconclusive {
+	silent := &reports.Load{SilentCalls: 1, Media: []reports.Medium{{Name: "voice", Expected: 1}}}
+	if got := mediaLimits(silent, false)[0]; got.Verdict != reports.Inconclusive {
 		t.Errorf("with a call that sent nothing: got %+v", got)
 	}
 }
 
 func TestEachLimitCanFailAndNoneCanPassUnseen(t *testing.T) {
-	config := Config{Groups: 1, Duration: time.Second}
-	bad := &reports.Load{
-		Sent: 49, Expected: 49, Received: 48, Lost: 1, WorstLoss: 0.02, Unexpected: 1,
-		Latency: reports.Distribution{Samples: 48, P99: 76}, AccessTime: reports.Distribution{Samples: 1, P95: 301},
+	slow := func(p95, p99 float64) reports.Distribution {
+		return reports.Distribution{Samples: 1, P95: p95, P99: p99}
 	}
-	for _, limit := range judge(bad, config) {
-		if limit.Verdict != reports.Fail {
-			t.Errorf("got %+v", limit)
+	bad := &reports.Load{
+		Rate: "realtime", Sent: 49, Shortfall: 1, Expected: 49, Received: 48, Unexpected: 1, FloorFailures: 1, LateEntrants: 1,
+		AccessTime: slow(301, 0), MouthToEar: slow(301, 0), LateEntry: slow(351, 0), NoDropPPS: new(0.0), Trials: make([]reports.Trial, 1),
+		Media: []reports.Medium{{Name: "voice", Expected: 1, WorstLoss: 0.011, Latency: slow(0, 76)}, {Name: "video", Expected: 1, WorstLoss: 0.0011, Latency: slow(0, 101)}},
+	}
+	limits := judge(bad, loadLimits(bad))
+	for _, limit := range limits {
+		if limit.Verdict != reports.Fail || len(limits) != 11 {
+			t.Errorf("got %+v among %d", limit, len(limits))
 		}
 	}
-	for _, limit := range judge(&reports.Load{}, config) {
+	empty := &reports.Load{Rate: "realtime", LateEntrants: 1, Media: []reports.Medium{{Name: "voice"}, {Name: "video"}}}
+	for _, limit := range judge(empty, loadLimits(empty)) {
 		if limit.Verdict == reports.Pass {
 			t.Errorf("with no samples: got %+v", limit)
 		}
@@ -211,18 +136,5 @@ func TestAnInterruptedRunHasNoVerdict(t *testing.T) {
 	}})
 	if cancel(); err != nil || report.Verdict != reports.Inconclusive || report.Load == nil {
 		t.Errorf("got %+v, %v", report, err)
-	}
-}
-
-func BenchmarkMeterBatchOf128(b *testing.B) {
-	m := newMeter(clock{time.Now()}, newArrivals())
-	m.expect(7, 1024)
-	s, _ := newSource(7)
-	batch := udp.Batch{{Bytes: make([]byte, 128*packetLen), Size: packetLen}}
-	for b.Loop() {
-		for packet := range batch.Packets {
-			s.next(packet, 0)
-		}
-		m.measureBatch(batch)
 	}
 }

@@ -2,8 +2,8 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
-	"os"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -14,40 +14,52 @@ import (
 
 func loadCommand() *cobra.Command {
 	var config traffic.Config
-	var profile, rate, offload string
+	var shard, start string
 	command := &cobra.Command{
 		Use:   "load",
 		Short: "Set up many calls and measure their media through the server and the BM-SC",
-		Example: `  mbmslab load --groups 200 --duration 5s
-  mbmslab load --groups 200 --rate max --offload off`,
+		Example: `  mbmslab load --groups 200 --duration 5s --threshold 'latency.p99<20ms'
+  mbmslab load --groups 200 --search --offload off --duration 2s
+  mbmslab load --groups 20 --sweep 1,2,5,10,100 --offload off`,
 		Args: cobra.NoArgs,
-		RunE: func(*cobra.Command, []string) (err error) {
-			if profile != "voice" {
-				return fmt.Errorf("profile is %q, but voice is the only one", profile)
-			} else if offload != "on" && offload != "off" {
-				return fmt.Errorf("offload is %q, need on or off", offload)
+		RunE: func(command *cobra.Command, _ []string) (err error) {
+			given := command.Flags().Changed
+			if given("sweep") && (given("listeners") || given("unicast")) {
+				return errors.New("--sweep takes the place of --listeners and --unicast")
 			}
-			config.NoOffload = offload == "off"
-			if config.Rate, err = traffic.ParseRate(rate); err != nil {
-				return err
+			if given("shard") {
+				if config.Shard, err = traffic.ParseShard(shard); err != nil {
+					return err
+				}
+			}
+			if given("start") {
+				if config.Start, err = time.Parse(time.RFC3339, start); err != nil {
+					return fmt.Errorf("start is %q, need a time such as %s", start, time.Now().UTC().Add(time.Minute).Format(time.RFC3339))
+				}
 			}
 			if err := config.Validate(); err != nil {
 				return err
 			}
-			config.Progress = func(phase string) { fmt.Fprintln(os.Stderr, phase) }
+			shown := newProgress()
+			config.Progress, config.Live = shown.phase, shown.second
 			return inLab(config.Dir, func(ctx context.Context, _ reports.Terminal) (*reports.Report, error) {
+				defer shown.end()
 				return traffic.Run(ctx, config)
 			})
 		},
 	}
 	addOutFlag(command, &config.Dir)
+	addMediaFlags(command, &config.Profile, &config.OctetAligned)
+	addPaceFlags(command, &config.Rate, &config.Duration)
+	addMeasureFlags(command, &config.NoOffload, &config.Thresholds, &config.Pprof)
 	flags := command.Flags()
-	flags.StringVar(&profile, "profile", "voice", "the `MEDIA`: voice is AMR-WB at 23.85 kbit/s")
-	flags.IntVar(&config.Groups, "groups", 10, "set up `N` calls, each with one talker")
+	flags.IntVar(&config.Groups, "groups", 10, "set up `N` calls, each with one talker at a time")
 	flags.IntVar(&config.Listeners, "listeners", 2, "`N` members of each group listen on MBMS")
 	flags.IntVar(&config.Unicast, "unicast", 0, "`N` members of each group listen on unicast")
-	flags.StringVar(&rate, "rate", "realtime", "the `RATE`: realtime, max, or uplink packets a second in all")
-	flags.DurationVar(&config.Duration, "duration", 5*time.Second, "how long to send")
-	flags.StringVar(&offload, "offload", "on", "UDP segmentation and receive offload, where they work: `on|off`")
+	flags.DurationVar(&config.Burst, "burst", 3*time.Second, "in real time, how long a member talks before the floor changes")
+	flags.BoolVar(&config.Search, "search", false, "find the highest rate with no loss, in trials of --duration and up to --rate")
+	flags.IntSliceVar(&config.Sweep, "sweep", nil, "set unicast against MBMS for groups with `N,N,...` listeners")
+	flags.StringVar(&shard, "shard", "", "carry only part `I/N` of the groups and the rate")
+	flags.StringVar(&start, "start", "", "begin to send at this `TIME` (RFC 3339), the same for all shards")
 	return command
 }

@@ -46,6 +46,7 @@ Exit codes: 0 all passed, 1 something failed, 2 bad input, 3 no verdict.`,
 	}
 	root.AddCommand(listCommand(), runCommand(), selftestCommand(), loadCommand())
 	root.AddCommand(initCommand(), serveCommand())
+	root.AddCommand(trafficCommand(), reportCommand())
 	root.SetArgs(args)
 	command, err := root.ExecuteC()
 	if err == nil {
@@ -74,24 +75,28 @@ func inLab(dir string, job labJob) error {
 
 type labJob = func(context.Context, reports.Terminal) (*reports.Report, error)
 
-// inThisNetwork is inLab for a job that must reach a target.
+// inThisNetwork is inLab for a job that must reach a target. With no folder it writes no files.
 func inThisNetwork(dir string, job labJob) error {
-	if err := checkOutput(dir); err != nil {
-		return err
-	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
 	signal.Ignore(syscall.SIGPIPE) // `| head` must not cost the report
 	// A run that is killed must not leave an old verdict beside its new captures.
-	if err := reports.Remove(dir); err != nil {
-		return fmt.Errorf("--out: %w", err)
+	if dir != "" {
+		if err := checkOutput(dir); err != nil {
+			return err
+		} else if err := reports.Remove(dir); err != nil {
+			return fmt.Errorf("--out: %w", err)
+		}
 	}
 	terminal := reports.Terminal{Out: os.Stdout, Dir: dir, Color: wantsColor()}
 	report, err := job(ctx, terminal)
 	if err != nil {
 		return exit{exitNoVerdict, err}
 	}
-	saveErr := report.Save(dir)
+	var saveErr error
+	if dir != "" {
+		saveErr = report.Save(dir)
+	}
 	terminal.Summary(report)
 	switch {
 	case saveErr != nil:

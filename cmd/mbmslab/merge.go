@@ -1,0 +1,79 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/mbmslab/mbmslab/reports"
+	"github.com/mbmslab/mbmslab/traffic"
+)
+
+func reportCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "report",
+		Short: "Work on the reports of earlier runs",
+		Args:  cobra.NoArgs,
+		RunE:  func(*cobra.Command, []string) error { return errors.New("report needs merge") },
+	}
+	command.AddCommand(mergeCommand())
+	return command
+}
+
+func mergeCommand() *cobra.Command {
+	var dir string
+	command := &cobra.Command{
+		Use:     "merge REPORT...",
+		Short:   "Add up the reports of all shards of a load, and judge the sum",
+		Long:    "Add up the reports of all shards of a load, and judge the sum.\n\nA REPORT is a shard's output folder, or its report.json.",
+		Example: "  mbmslab report merge shard-1 shard-2 shard-3 --out merged",
+		Args:    cobra.MinimumNArgs(1),
+		RunE: func(_ *cobra.Command, paths []string) error {
+			var shards []*reports.Report
+			for _, path := range paths {
+				shard, err := readShard(path, dir)
+				if err != nil {
+					return err
+				}
+				shards = append(shards, shard)
+			}
+			merged, err := traffic.Merge(shards)
+			if err != nil {
+				return err
+			} else if err := checkOutput(dir); err != nil {
+				return err
+			}
+			return inThisNetwork(dir, func(context.Context, reports.Terminal) (*reports.Report, error) { return merged, nil })
+		},
+	}
+	addOutFlag(command, &dir)
+	return command
+}
+
+// readShard refuses the report that the merged one, in the folder out, would replace.
+func readShard(path, out string) (*reports.Report, error) {
+	const name = "report.json"
+	if info, err := os.Stat(path); err == nil && info.IsDir() {
+		path = filepath.Join(path, name)
+	}
+	b, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	source, _ := os.Stat(path)
+	if target, err := os.Stat(filepath.Join(out, name)); err == nil && os.SameFile(source, target) {
+		return nil, fmt.Errorf("%s would be replaced by the merged report; give another --out", path)
+	}
+	var r reports.Report
+	if err := json.Unmarshal(b, &r); err != nil {
+		return nil, fmt.Errorf("%s is not a report: %w", path, err)
+	} else if r.Format != reports.Format {
+		return nil, fmt.Errorf("%s has format %d, need %d", path, r.Format, reports.Format)
+	}
+	return &r, nil
+}
