@@ -42,6 +42,8 @@ type Agent struct {
 	clients map[string]*clientTransaction
 	servers map[string]*sip.ServerTx
 	unacked map[string]chan struct{} // by dialog: 2xx responses to INVITE that are being repeated
+
+	answered answered
 }
 
 type clientTransaction struct {
@@ -111,6 +113,9 @@ func (a *Agent) attempt(ctx context.Context, req *sip.Request, to edge.Endpoint)
 	for ringing := false; ; ringing = true {
 		select {
 		case res := <-tx.Responses():
+			if !res.IsProvisional() && !req.IsInvite() {
+				tx.Terminate() // Timer K would only drop repeats of the response, as having no transaction does
+			}
 			if res.IsSuccess() {
 				return res, tx, nil
 			} else if !res.IsProvisional() {

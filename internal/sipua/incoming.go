@@ -24,13 +24,16 @@ func (a *Agent) receiveRequest(req *sip.Request, parseErr error, from edge.Endpo
 		return
 	}
 	a.mu.Lock()
-	tx := a.servers[key]
+	tx, response := a.servers[key], a.answered.find(time.Now(), key)
 	if acked := a.unacked[dialogID(req)]; acked != nil && req.IsAck() {
 		delete(a.unacked, dialogID(req))
 		close(acked)
 	}
 	a.mu.Unlock()
-	if tx != nil {
+	if response != nil {
+		_ = a.socket.Send(response, from.Addr) // if it is lost, the request comes once more
+		return
+	} else if tx != nil {
 		_ = tx.Receive(req) // a repeat, or the ACK of a refusal
 		return
 	} else if req.IsAck() {
@@ -91,8 +94,17 @@ func (in *Incoming) Respond(res *sip.Response) bool {
 	err := in.tx.Respond(res)
 	if acked != nil {
 		in.agent.repeatUntilAck(in, res, acked)
+	} else if err == nil && !in.IsInvite() && !res.IsProvisional() && !in.Peer.TCP {
+		in.agent.complete(in.tx, res)
 	}
 	return err == nil
+}
+
+func (a *Agent) complete(tx *sip.ServerTx, res *sip.Response) {
+	a.mu.Lock()
+	a.answered.add(time.Now(), tx.Key(), []byte(res.String()))
+	a.mu.Unlock()
+	tx.Terminate()
 }
 
 // Refuse responds with a refusal.
