@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/mbmslab/mbmslab/internal/generator"
+	"github.com/mbmslab/mbmslab/internal/lab"
 	"github.com/mbmslab/mbmslab/reports"
 )
 
@@ -25,6 +26,7 @@ const (
 
 // Config describes a load run. Each group has one talker at a time.
 type Config struct {
+	Target       string // the path of a target file with a server. With none, the built-in one carries the load
 	Profile      Profile
 	OctetAligned bool // the packing of AMR-WB
 	Groups       int
@@ -57,6 +59,18 @@ type Config struct {
 
 // Validate says whether Run would refuse the configuration.
 func (c Config) Validate() error {
+	_, err := c.resolve()
+	return err
+}
+
+func (c Config) resolve() (*lab.Product, error) {
+	if err := c.validate(); err != nil {
+		return nil, err
+	}
+	return c.readProduct()
+}
+
+func (c Config) validate() error {
 	if len(c.Sweep) > 0 {
 		return c.validateSweep()
 	} else if c.Shard != (Shard{}) && !c.Shard.isValid() {

@@ -20,6 +20,8 @@ const (
 	lastPacketWait = 250 * time.Millisecond
 	idleWait       = time.Second
 	retryPause     = 200 * time.Millisecond
+	// freshFloor is how long before a common start the floor is taken anew, so that T1 does not end it just then.
+	freshFloor = 1500 * time.Millisecond
 	// floorGrace is how long after the run an open request may still be granted.
 	floorGrace = time.Second
 )
@@ -119,6 +121,10 @@ func (s *scenario) conduct(ctx context.Context, c *call) {
 			change = time.After(time.Until(at))
 		}
 	}
+	var renew <-chan time.Time
+	if wait := time.Until(s.config.Start.Add(-freshFloor)); s.product != nil && wait > 0 {
+		renew = time.After(wait)
+	}
 	for begun := s.begun; ; {
 		select {
 		case <-ctx.Done():
@@ -129,6 +135,8 @@ func (s *scenario) conduct(ctx context.Context, c *call) {
 			continue
 		case <-talker.silenced: // by a timer of the server's
 			s.mute(c)
+		case <-renew:
+			s.release(ctx, talker)
 		case <-change:
 			s.release(ctx, talker)
 			talker, partner = partner, talker

@@ -20,7 +20,7 @@ func Merge(shards []*reports.Report) (*reports.Report, error) {
 	}
 	shards = slices.SortedFunc(slices.Values(shards), func(a, b *reports.Report) int { return a.Load.Shard.Index - b.Load.Shard.Index })
 	merged, first := reports.New("load"), shards[0].Load
-	merged.Delivery, merged.DeliveryReason = shards[0].Delivery, shards[0].DeliveryReason
+	merged.Target, merged.Delivery, merged.DeliveryReason = shards[0].Target, shards[0].Delivery, shards[0].DeliveryReason
 	sum := &sum{times: map[string]*hdr.Histogram{}, load: &reports.Load{
 		Profile: first.Profile, Packing: first.Packing, Groups: first.Groups, Listeners: first.Listeners, Unicast: first.Unicast, Rate: first.Rate,
 		Duration: first.Duration, Began: first.Began, Offload: true, Shard: &reports.Shard{Count: first.Shard.Count, Start: first.Shard.Start}, Limits: []reports.Limit{},

@@ -15,12 +15,13 @@ import (
 // Run sets up the calls, sends the load and judges it.
 // If the set-up fails or ctx ends, the report says so and is inconclusive.
 func Run(ctx context.Context, config Config) (*reports.Report, error) {
-	if err := config.Validate(); err != nil {
+	product, err := config.resolve()
+	if err != nil {
 		return nil, err
 	} else if len(config.Sweep) > 0 {
 		return sweep(ctx, config), nil
 	}
-	return newScenario(config).run(ctx, "load"), nil
+	return newScenario(config, product).run(ctx, "load"), nil
 }
 
 // run gives its capture and its profiles the name.
@@ -33,7 +34,13 @@ func (s *scenario) run(ctx context.Context, name string) *reports.Report {
 	} else {
 		report.Load, err = s.measure(ctx, name, time.Since(report.Started))
 	}
-	s.close()
+	if report.Load != nil && s.sharesServer() && s.playsBMSC() {
+		sleep(ctx, hubLinger)
+	}
+	if s.close(); s.product != nil {
+		s.product.Describe(report)
+		s.product.Restore()
+	}
 	if config.Dir != "" {
 		capture, captureErr := s.lab.SaveCapture(config.Dir, name)
 		if captureErr == nil {

@@ -2,35 +2,29 @@ package traffic
 
 import (
 	"context"
-	"fmt"
 	"net/netip"
 	"slices"
 	"sync"
 	"time"
 
+	"github.com/mbmslab/mbmslab/internal/air"
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/generator"
 	"github.com/mbmslab/mbmslab/internal/lab"
-	"github.com/mbmslab/mbmslab/internal/mbms"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/meter"
 	"github.com/mbmslab/mbmslab/internal/synth"
+	"github.com/mbmslab/mbmslab/internal/target"
 )
 
 const (
 	trafficRole edge.Role = "traffic"
 
-	// groupsPerBearer bounds the Maps that each listener must read.
-	groupsPerBearer = 100
-	firstArea       = 1000
 	// lateEntrants is about how many groups of a load have one.
 	lateEntrants = 20
 )
 
-var (
-	serverRoles = [mc.Media]edge.Role{mc.Audio: "server-1", mc.Video: "server-2"}
-	services    = [mc.Media]mc.Service{mc.Audio: mc.MCPTT, mc.Video: mc.MCVideo}
-)
+var services = [mc.Media]mc.Service{mc.Audio: mc.MCPTT, mc.Video: mc.MCVideo}
 
 // scenario is the lab of a load run. The clients do all signalling. Their media
 // is the generator's and the meters', at the addresses that they offer.
@@ -38,6 +32,7 @@ type scenario struct {
 	config    Config
 	mix       mix
 	lab       *lab.Lab
+	product   *lab.Product // the server, if it is not the built-in one
 	recording *recording
 	clock     synth.Clock
 	generator *generator.Generator
@@ -47,6 +42,7 @@ type scenario struct {
 	calls      []*call
 	uplink     *edge.Socket
 	trunk      *edge.Trunk
+	noMBMS     air.Modem
 	meterHosts []*edge.Host
 	closers    []func()
 	trials     uint8
@@ -67,20 +63,34 @@ type call struct {
 	meters  []*meter.Meter // that its stream must reach
 }
 
-func newScenario(config Config) *scenario {
+func newScenario(config Config, product *lab.Product) *scenario {
 	// One talk burst may last the whole run, however slow its packets or its set-up.
 	const endless = maxDuration + longestWait
-	s := &scenario{config: config, mix: newMix(config.Profile, config.OctetAligned), clock: synth.NewClock(), stopConducting: func() {}}
-	s.lab = lab.New(lab.Plan{Timers: mc.Timers{EndOfRTP: endless, StopTalking: endless}, UnderLoad: true, NoOffload: config.NoOffload, Packing: s.mix.packing})
+	s := &scenario{config: config, product: product, mix: newMix(config.Profile, config.OctetAligned), clock: synth.NewClock(), stopConducting: func() {}}
+	plan := lab.Plan{Case: "load", Timers: mc.Timers{EndOfRTP: endless, StopTalking: endless}, UnderLoad: true, NoOffload: config.NoOffload, Packing: s.mix.packing}
+	s.first, _ = config.Shard.span(config.Groups)
+	for i := range config.ownGroups() {
+		s.calls = append(s.calls, &call{index: i, group: lab.LoadGroup(s.first + i + 1), format: s.mix.formatOf(s.first + i)})
+	}
+	for medium := range mc.Media {
+		if slices.ContainsFunc(s.calls, func(c *call) bool { return c.format.Medium == medium }) {
+			plan.Servers = append(plan.Servers, lab.Server{
+				Role: s.serverOf(medium), Service: services[medium], MBMS: lab.MBMS{Threshold: 1, Subchannels: lab.LoadSubchannels}, Video: lab.Video{NoAudio: medium == mc.Video},
+			})
+		}
+	}
+	if product != nil {
+		plan = plan.Against(product, plan.Servers[0].Role)
+	}
+	s.lab = lab.New(plan)
 	s.recording, s.bank = &recording{Observer: s.lab.Trace}, meter.NewBank(s.clock.Now)
 	s.begun, s.settled = make(chan struct{}), newEvent()
 	s.generator = &generator.Generator{Now: s.clock.Now, Launch: s.bank.Probes.Launch}
-	s.first, _ = config.Shard.span(config.Groups)
-	for i := range config.ownGroups() {
-		c := &call{index: i, group: lab.GroupID(fmt.Sprint("group-", s.first+i+1)), format: s.mix.formatOf(s.first + i)}
-		s.calls = append(s.calls, c)
+	for _, c := range s.calls {
 		s.generator.Streams = append(s.generator.Streams, generator.Stream{Source: synth.NewSource(c.format, s.streamOf(c))})
-		s.planServer(c.format.Medium)
+	}
+	for _, server := range plan.Servers {
+		s.tap(server.Role, meter.Server)
 	}
 	s.tap(lab.BMSC, meter.BMSC)
 	return s
@@ -99,38 +109,40 @@ func (s *scenario) tap(role edge.Role, stage meter.Stage) {
 	host.Tap, host.Timed = s.bank.Tap(stage), true
 }
 
-func (s *scenario) planServer(medium mc.Medium) {
-	role, plan := serverRoles[medium], &s.lab.Plan
-	if !slices.ContainsFunc(plan.Servers, func(other lab.Server) bool { return other.Role == role }) {
-		plan.Servers = append(plan.Servers, lab.Server{
-			Role: role, Service: services[medium], MBMS: lab.MBMS{Threshold: 1, Subchannels: groupsPerBearer}, Video: lab.Video{NoAudio: true},
-		})
-		s.tap(role, meter.Server)
+// serverOf: only a mixed load has a second server.
+func (s *scenario) serverOf(medium mc.Medium) edge.Role {
+	if s.mix.profile == Mixed && medium == mc.Video {
+		return target.ServerRole(2)
 	}
+	return target.ServerRole(1)
 }
 
 // plan opens the harness's sockets and adds the clients to the lab's plan.
 func (s *scenario) plan() error {
-	noMBMS, err := s.lab.NewModem("cell-0", lab.Cell(0), nil)
-	if err != nil {
+	var err error
+	if s.noMBMS, err = s.lab.NewModem("cell-0", s.cellAt(0), nil); err != nil {
+		return err
+	} else if err := s.planBMSC(); err != nil {
 		return err
 	}
 	unicast, meters, err := s.openSockets()
 	if err != nil {
 		return err
 	}
-	for n, calls := range slices.Collect(slices.Chunk(s.calls, groupsPerBearer)) {
-		modem, meters := noMBMS, meters
+	areas := s.areasOf(s.config.Shard)
+	for n, calls := range slices.Collect(slices.Chunk(s.calls, lab.LoadSubchannels)) {
+		var place *cell
+		meters := meters
 		if s.config.Listeners > 0 {
 			m := s.newMeter(meter.BearerMeter, calls)
-			if modem, err = s.addArea(n, m); err != nil {
+			if place, err = s.openCell(areas[n], m); err != nil {
 				return err
 			}
 			meters = append([]*meter.Meter{m}, meters...)
 		}
 		for _, c := range calls {
 			c.meters = meters
-			if err := s.planCall(c, modem, noMBMS, unicast); err != nil {
+			if err := s.planCall(c, place, unicast); err != nil {
 				return err
 			}
 		}
@@ -181,34 +193,27 @@ func (s *scenario) newMeter(at meter.Stage, calls []*call) *meter.Meter {
 	return s.bank.Expect(at, first, formats, max(1<<20/len(s.calls)/int(s.config.copies()), 1024))
 }
 
-// addArea gives each shard service areas of its own.
-func (s *scenario) addArea(n int, m *meter.Meter) (lab.Modem, error) {
-	n += s.first/groupsPerBearer + max(s.config.Shard.Index-1, 0)
-	area, role := mbms.ServiceArea(firstArea+n), edge.Role(fmt.Sprint("cell-", n+1))
-	s.lab.Plan.Areas = append(s.lab.Plan.Areas, area)
-	s.meterHost(role)
-	return s.lab.NewModem(role, lab.Cell(uint32(n+1), area), m.Measure)
-}
-
 func (s *scenario) meterHost(role edge.Role) *edge.Host {
 	host := s.host(role)
 	host.Timed, s.meterHosts = true, append(s.meterHosts, host)
 	return host
 }
 
-func (s *scenario) planCall(c *call, modem, noMBMS lab.Modem, unicast []netip.AddrPort) error {
-	number := int(s.streamOf(c))
-	s.lab.Plan.Groups = append(s.lab.Plan.Groups, lab.Group{ID: c.group, Type: mc.Chat, Controller: serverRoles[c.format.Medium]})
+// planCall puts the first talker and the listeners in the cell, if there is one.
+func (s *scenario) planCall(c *call, place *cell, unicast []netip.AddrPort) error {
+	s.lab.Plan.Groups = append(s.lab.Plan.Groups, lab.Group{ID: c.group, Type: mc.Chat, Controller: s.serverOf(c.format.Medium)})
 	for n := range s.config.members() {
-		at, cell := s.uplink.Addr(), modem
+		at, modem := s.uplink.Addr(), s.noMBMS
 		if n > s.config.Listeners {
-			at, cell = unicast[n-s.config.Listeners-1], noMBMS
+			at = unicast[n-s.config.Listeners-1]
+		} else if place != nil {
+			modem = place.seatOf(c.group)
 		}
-		m, err := s.addClient(c, edge.Role(fmt.Sprint("client-", number*s.config.members()+n+1)), cell, at)
+		m, err := s.addClient(c, n+1, modem, at)
 		if err != nil {
 			return err
 		}
-		if c.members = append(c.members, m); cell != noMBMS {
+		if c.members = append(c.members, m); modem != s.noMBMS {
 			m.bearer, m.onMBMS, c.onMBMS = newEvent(), newEvent(), append(c.onMBMS, m)
 		}
 		if n == 0 || n == 1 && s.config.converses() {
@@ -216,16 +221,16 @@ func (s *scenario) planCall(c *call, modem, noMBMS lab.Modem, unicast []netip.Ad
 			s.lab.Host(m.role).Observer = m.talker
 		}
 	}
-	return s.planEntrant(c, noMBMS)
+	return s.planEntrant(c)
 }
 
-func (s *scenario) planEntrant(c *call, noMBMS lab.Modem) (err error) {
+func (s *scenario) planEntrant(c *call) (err error) {
 	step := (s.config.Groups-1)/lateEntrants + 1
 	if step%videoEvery == 0 {
 		step++ // so that it meets both media
 	}
-	if number := int(s.streamOf(c)); s.config.converses() && s.config.Duration >= shortestWithEntry && number%step == 0 {
-		if c.entrant, err = s.addClient(c, edge.Role(fmt.Sprint("late-", number+1)), noMBMS, netip.AddrPort{}); err == nil {
+	if s.config.converses() && s.config.Duration >= shortestWithEntry && int(s.streamOf(c))%step == 0 {
+		if c.entrant, err = s.addClient(c, 0, s.noMBMS, netip.AddrPort{}); err == nil {
 			c.entrant.heard = newEvent()
 		}
 	}
@@ -233,8 +238,8 @@ func (s *scenario) planEntrant(c *call, noMBMS lab.Modem) (err error) {
 }
 
 // addClient adds a member to the plan's last group. With no address for its media, it takes that itself.
-func (s *scenario) addClient(c *call, role edge.Role, modem lab.Modem, media netip.AddrPort) (m *member, err error) {
-	plan := &s.lab.Plan
+func (s *scenario) addClient(c *call, number int, modem air.Modem, media netip.AddrPort) (m *member, err error) {
+	plan, role := &s.lab.Plan, lab.LoadClient(s.first+c.index+1, number)
 	if len(plan.Clients)%clientsPerTrunk == 0 {
 		if s.trunk, err = s.lab.Host(trafficRole).ListenTrunk(addressee); err != nil {
 			return nil, err
@@ -243,7 +248,7 @@ func (s *scenario) addClient(c *call, role edge.Role, modem lab.Modem, media net
 	}
 	s.host(role).Trunk = s.trunk
 	m = &member{role: role, call: c}
-	client := lab.Client{Role: role, Server: serverRoles[c.format.Medium], Modem: modem, Indicate: m.indicate}
+	client := lab.Client{Role: role, Server: s.serverOf(c.format.Medium), TCP: s.product != nil && s.product.Transport == target.TCP, Modem: modem, Indicate: m.indicate}
 	client.Media[c.format.Medium] = media
 	group := &plan.Groups[len(plan.Groups)-1]
 	plan.Clients, group.Members = append(plan.Clients, client), append(group.Members, role)

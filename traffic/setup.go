@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/mbmslab/mbmslab/internal/lab"
 	"github.com/mbmslab/mbmslab/internal/mc"
 )
 
@@ -58,7 +59,9 @@ func (s *scenario) setUp(ctx context.Context) error {
 
 func (s *scenario) enrol(ctx context.Context, m *member) (err error) {
 	client := s.lab.Client(m.role)
-	if err := client.Register(ctx); err != nil {
+	if err := client.Register(ctx); err != nil && s.product != nil {
+		return fmt.Errorf("%w; is %s provisioned, as docs/load.md describes?", err, lab.PublicIdentity(m.role))
+	} else if err != nil {
 		return err
 	}
 	if err := client.Affiliate(ctx, m.call.group); err != nil || m == m.call.entrant {

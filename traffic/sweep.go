@@ -19,7 +19,7 @@ func (c Config) validateSweep() error {
 		}
 	}
 	c.Listeners, c.Unicast, c.Sweep = slices.Max(c.Sweep), 0, nil
-	return c.Validate()
+	return c.validate()
 }
 
 // sweep runs each size of group twice. Its report is that of the first MBMS run that
@@ -31,7 +31,7 @@ func sweep(ctx context.Context, config Config) *reports.Report {
 		c := config
 		c.Listeners, c.Unicast = listeners, unicast
 		c.progress("%s: %d listeners in each group", name, listeners+unicast)
-		r := newScenario(c).run(ctx, fmt.Sprintf("%s-%d", name, listeners+unicast))
+		r := newScenario(c, nil).run(ctx, fmt.Sprintf("%s-%d", name, listeners+unicast))
 		if shown == nil || r.Reason != "" || listeners > 0 && (shown.Verdict == reports.Pass || shown.Load.Listeners == 0) {
 			if shown != nil {
 				r.Started = shown.Started

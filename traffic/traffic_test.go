@@ -62,9 +62,9 @@ func TestEveryPacketReachesEveryMeter(t *testing.T) {
 }
 
 func TestAFaultyServerBreaksTheLimits(t *testing.T) {
-	s := newScenario(Config{Groups: 2, Listeners: 1, Rate: 1000, Duration: 100 * time.Millisecond})
+	s := newScenario(Config{Groups: 2, Listeners: 1, Rate: 1000, Duration: 100 * time.Millisecond}, nil)
 	count := 0
-	s.lab.Host(serverRoles[mc.Audio]).AddFilter(func(m edge.Message) []edge.Message {
+	s.lab.Host(s.serverOf(mc.Audio)).AddFilter(func(m edge.Message) []edge.Message {
 		if !slices.ContainsFunc(s.lab.Trace.Preview(m), trace.RTP().Matches) {
 			return []edge.Message{m}
 		}
@@ -84,9 +84,9 @@ func TestAFaultyServerBreaksTheLimits(t *testing.T) {
 }
 
 func TestOneDeadCallAmongManyFails(t *testing.T) {
-	s := newScenario(Config{Groups: 101, Unicast: 1, Duration: 40 * time.Millisecond})
+	s := newScenario(Config{Groups: 101, Unicast: 1, Duration: 40 * time.Millisecond}, nil)
 	var dead *uint32
-	s.lab.Host(serverRoles[mc.Audio]).AddFilter(func(m edge.Message) []edge.Message {
+	s.lab.Host(s.serverOf(mc.Audio)).AddFilter(func(m edge.Message) []edge.Message {
 		if packet := s.lab.Trace.Preview(m)[0].RTP; packet != nil {
 			if dead = cmp.Or(dead, &packet.SSRC); *dead == packet.SSRC {
 				return nil

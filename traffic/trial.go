@@ -157,7 +157,9 @@ func mediaStats(hosts ...*edge.Host) udp.Stats {
 
 func (s *scenario) serverHosts() (hosts []*edge.Host) {
 	for _, server := range s.lab.Plan.Servers {
-		hosts = append(hosts, s.lab.Host(server.Role))
+		if server.Role != s.lab.Plan.External {
+			hosts = append(hosts, s.lab.Host(server.Role))
+		}
 	}
 	return hosts
 }
@@ -174,8 +176,10 @@ func (s *scenario) stages() []reports.Stage {
 	add := func(name string, stats udp.Stats) {
 		stages = append(stages, reports.Stage{Name: name, CPUSeconds: stats.CPU.Seconds(), Drops: stats.Drops + stats.SendFailures})
 	}
-	add(serverStage, mediaStats(s.serverHosts()...))
-	if s.config.Listeners > 0 {
+	if s.product == nil {
+		add(serverStage, mediaStats(s.serverHosts()...))
+	}
+	if s.playsBMSC() {
 		add(bmscStage, mediaStats(s.lab.Host(lab.BMSC)))
 	}
 	meters.SendFailures = 0

@@ -27,6 +27,9 @@ func loadCommand() *cobra.Command {
 			if given("sweep") && (given("listeners") || given("unicast")) {
 				return errors.New("--sweep takes the place of --listeners and --unicast")
 			}
+			if err := refuseEmpty(command, "target"); err != nil {
+				return err
+			}
 			if given("shard") {
 				if config.Shard, err = traffic.ParseShard(shard); err != nil {
 					return err
@@ -42,7 +45,11 @@ func loadCommand() *cobra.Command {
 			}
 			shown := newProgress()
 			config.Progress, config.Live = shown.phase, shown.second
-			return inLab(config.Dir, func(ctx context.Context, _ reports.Terminal) (*reports.Report, error) {
+			within := inLab
+			if config.Target != "" {
+				within = inThisNetwork
+			}
+			return within(config.Dir, func(ctx context.Context, _ reports.Terminal) (*reports.Report, error) {
 				defer shown.end()
 				return traffic.Run(ctx, config)
 			})
@@ -53,6 +60,7 @@ func loadCommand() *cobra.Command {
 	addPaceFlags(command, &config.Rate, &config.Duration)
 	addMeasureFlags(command, &config.NoOffload, &config.Thresholds, &config.Pprof)
 	flags := command.Flags()
+	flags.StringVar(&config.Target, "target", "", "load the server that `FILE` describes; init prints one")
 	flags.IntVar(&config.Groups, "groups", 10, "set up `N` calls, each with one talker at a time")
 	flags.IntVar(&config.Listeners, "listeners", 2, "`N` members of each group listen on MBMS")
 	flags.IntVar(&config.Unicast, "unicast", 0, "`N` members of each group listen on unicast")

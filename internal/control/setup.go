@@ -41,6 +41,7 @@ type ServerSetup struct {
 	VideoOnly            bool               `json:"video_only,omitempty"`
 	RespondOnBearer      bool               `json:"respond_on_bearer,omitempty"`
 	OmitTMGI             bool               `json:"omit_tmgi,omitempty"`
+	OctetAligned         bool               `json:"octet_aligned,omitempty"`
 }
 
 // User is one that a server serves.

@@ -30,6 +30,9 @@ func (l *Lab) startBMSC() error {
 	config := bmsc.Config{
 		OriginHost: node.Host, OriginRealm: node.Realm, FirstTMGI: l.Plan.Network().FirstTMGI, TMGILifetime: l.Plan.TMGILifetime(), Radio: l.radio, Host: l.Host(BMSC),
 	}
+	if l.Plan.Air != nil {
+		config.Radio = l.Plan.Air(l.radio)
+	}
 	for _, area := range l.Plan.Areas {
 		config.Areas = append(config.Areas, bmsc.Area{ID: uint16(area), Capacity: cmp.Or(l.Plan.Capacity(), math.MaxUint32)})
 	}

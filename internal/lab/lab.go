@@ -118,7 +118,7 @@ func (l *Lab) startOwnRoles(ctx context.Context) (err error) {
 			}
 		}
 	}
-	start(BMSC, true, l.startBMSC)
+	start(BMSC, !l.Plan.NoBMSC, l.startBMSC)
 	start(Location, l.Plan.Location, l.startLocation)
 	start(Probe, l.Plan.Probe, l.startProbe)
 	for i, s := range l.Plan.Servers {

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mbmslab/mbmslab/internal/air"
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/mbms"
 	"github.com/mbmslab/mbmslab/internal/mc"
@@ -42,6 +43,9 @@ type Plan struct {
 	UnderLoad bool // as in edge.Host
 	NoOffload bool
 	Packing   amrwb.Packing // of all roles' speech
+	// NoBMSC leaves the BM-SC to another lab. Air, if set, gives what the BM-SC sends into in place of the lab's radio.
+	NoBMSC bool
+	Air    func(radio air.Network) air.Network
 }
 
 // Limits are those of the BM-SC. Zero is none that a case would meet.
@@ -116,7 +120,7 @@ type Client struct {
 
 	// Load runs set these. Clients with the same Modem share one, as many
 	// thousands of sockets could not each take a whole bearer.
-	Modem    Modem
+	Modem    air.Modem
 	Media    [mc.Media]netip.AddrPort
 	Indicate func(mc.Indication) // in place of the trace
 }

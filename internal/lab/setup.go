@@ -5,6 +5,7 @@ import (
 
 	"github.com/mbmslab/mbmslab/internal/control"
 	"github.com/mbmslab/mbmslab/internal/edge"
+	"github.com/mbmslab/mbmslab/internal/wire/amrwb"
 )
 
 const defaultThreshold = 2
@@ -37,7 +38,7 @@ func (l *Lab) serverSetup(index int) *control.ServerSetup {
 		Threshold: cmp.Or(m.Threshold, defaultThreshold), Subchannels: m.Subchannels,
 		StaticAreas: m.StaticAreas, DynamicAreas: m.DynamicAreas, SignallingAreas: m.SignallingAreas,
 		DeferMap: m.DeferMap, DuplicateIfCongested: m.DuplicateIfCongested, Delegate: m.Delegate, LocateOnDemand: m.LocateOnDemand,
-		VideoOnly: v.NoAudio, RespondOnBearer: v.RespondOnBearer, OmitTMGI: v.OmitTMGI,
+		VideoOnly: v.NoAudio, RespondOnBearer: v.RespondOnBearer, OmitTMGI: v.OmitTMGI, OctetAligned: config.Packing == amrwb.OctetAligned,
 	}
 	if m.BMSC.IsValid() {
 		setup.BMSC = cmp.Or(l.Plan.Product.DiameterAgent, m.BMSC)

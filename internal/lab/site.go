@@ -106,14 +106,16 @@ func Standing(t *target.Target) Plan {
 
 // User returns a client's user.
 func (p *Plan) User(client edge.Role) target.User {
+	u := target.User{ID: UserID(client), PublicIdentity: PublicIdentity(client)}
 	if p.Product != nil {
 		if client == p.External {
 			return p.Product.User
 		} else if u, named := p.Product.Users[client]; named {
 			return u
 		}
+		u.Credentials, u.AccessToken = mc.Credentials{Username: u.PublicIdentity[len("sip:"):], Password: p.Product.Load.Password}, p.Product.Load.AccessToken
 	}
-	return target.User{ID: UserID(client), PublicIdentity: PublicIdentity(client)}
+	return u
 }
 
 // PSI returns a server's SIP URI.

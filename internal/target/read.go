@@ -37,7 +37,7 @@ func Defaults() *Target {
 }
 
 func read(top yamlfile.Value, path string) *Target {
-	top.Keys("format", "product", "server", "client", "bmsc", "supports", "control", "lab", "sip", "network", "users", "groups", "timers", "waits")
+	top.Keys("format", "product", "server", "client", "bmsc", "supports", "control", "lab", "sip", "network", "users", "groups", "timers", "waits", "load")
 	product := top.Get("product").Keys("name", "version")
 	t := &Target{Path: path, Name: product.Get("name").Text(""), Version: product.Get("version").Text("")}
 	t.readLab(top.Get("lab"))
@@ -48,6 +48,7 @@ func read(top yamlfile.Value, path string) *Target {
 	names := identities{}
 	t.readUsers(top.Get("users"), sip, names)
 	t.readGroups(top.Get("groups"), names)
+	t.readLoad(top.Get("load"), sip)
 
 	for _, kind := range Kinds {
 		section := top.Get(string(kind))

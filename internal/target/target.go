@@ -72,6 +72,7 @@ type Target struct {
 	Control   Control
 	Timers    mc.Timers // those that the product has for good; zero if it takes each case's
 	Waits     Waits
+	Load      Load
 }
 
 // Claims reports whether the product supports a feature.

@@ -15,6 +15,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/mbms"
 	"github.com/mbmslab/mbmslab/internal/mc"
 	"github.com/mbmslab/mbmslab/internal/target"
+	"github.com/mbmslab/mbmslab/internal/wire/amrwb"
 	"github.com/mbmslab/mbmslab/reference/client"
 	"github.com/mbmslab/mbmslab/reference/server"
 )
@@ -41,6 +42,9 @@ func (p *Process) secretsOf(id string) target.User {
 func (p *Process) startServer(ctx context.Context, setup *control.Setup) (netip.AddrPort, error) {
 	p.listenFor(edge.SIP)
 	s, realm := setup.Server, p.Target.Lab.Realm
+	if setup.Case == "" && p.isProduct() {
+		lab.ProvisionForLoad(s, p.Target.Load)
+	}
 	config := server.Config{
 		Service: s.Service, PSI: s.PSI, Timers: setup.Timers.MC(), Logger: p.Log, Host: p.host,
 		MBMS: server.MBMS{
@@ -49,6 +53,9 @@ func (p *Process) startServer(ctx context.Context, setup *control.Setup) (netip.
 			DeferMap: s.DeferMap, DuplicateIfCongested: s.DuplicateIfCongested, Delegate: s.Delegate, LocationServer: s.LocationServer, LocateOnDemand: s.LocateOnDemand,
 		},
 		Video: server.Video{NoAudio: s.VideoOnly, RespondOnBearer: s.RespondOnBearer, OmitTMGI: s.OmitTMGI},
+	}
+	if s.OctetAligned {
+		config.Packing = amrwb.OctetAligned
 	}
 	for _, u := range s.Users {
 		config.Users = append(config.Users, mc.User{ID: u.ID, PublicIdentity: u.PublicIdentity, MaxPriority: u.MaxPriority, Credentials: p.secretsOf(u.ID).Credentials})
