@@ -5,7 +5,7 @@ LINTER := bin/golangci-lint-$(GOLANGCI_LINT_VERSION)
 SCHEMAS ?= ../shared/schemas
 FUZZTIME ?= 10s
 
-.PHONY: build test race portable interop lint bench fuzz clean
+.PHONY: build test race portable interop lint bench microbench fuzz clean
 
 build:
 	CGO_ENABLED=0 go build -o bin/mbmslab ./cmd/mbmslab
@@ -34,7 +34,11 @@ $(LINTER):
 	GOBIN="$(CURDIR)/bin" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
 	mv bin/golangci-lint $@
 
-bench:
+# Sets mbmslab against its peers (docs/performance.md). BENCH passes flags, such as -only relay.
+bench: build
+	go run ./internal/bench -mbmslab bin/mbmslab $(BENCH)
+
+microbench:
 	go test -run '^$$' -bench . -benchmem ./...
 
 # Shrinking one new input may by default take a minute, in which nothing is fuzzed.

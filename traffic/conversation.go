@@ -17,7 +17,7 @@ const (
 	// shortestBurst is the first and the last one's least length, so that a short run has no floor change.
 	shortestBurst = 250 * time.Millisecond
 	// lastPacketWait bounds the wait for a burst's last packet, which its Floor Release must not overtake.
-	lastPacketWait = 250 * time.Millisecond
+	lastPacketWait = 2 * time.Second
 	idleWait       = time.Second
 	retryPause     = 200 * time.Millisecond
 	// freshFloor is how long before a common start the floor is taken anew, so that T1 does not end it just then.

@@ -4,6 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
+	"runtime/debug"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -43,6 +46,7 @@ func loadCommand() *cobra.Command {
 			if err := config.Validate(); err != nil {
 				return err
 			}
+			limitMemory(config)
 			shown := newProgress()
 			config.Progress, config.Live = shown.phase, shown.second
 			within := inLab
@@ -70,4 +74,13 @@ func loadCommand() *cobra.Command {
 	flags.StringVar(&shard, "shard", "", "carry only part `I/N` of the groups and the rate")
 	flags.StringVar(&start, "start", "", "begin to send at this `TIME` (RFC 3339), the same for all shards")
 	return command
+}
+
+// limitMemory makes the collector work harder in a large set-up, where it would let the heap double.
+func limitMemory(c traffic.Config) {
+	const least, perClient = 850 << 20, 85 << 10 // a client's live memory is about two thirds of that
+	members := 1 + slices.Max(append([]int{c.Listeners + c.Unicast}, c.Sweep...))
+	if os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(max(least, perClient*int64(members)*int64(c.Groups/max(c.Shard.Count, 1)+1)))
+	}
 }
