@@ -73,7 +73,7 @@ func (c MeterConfig) measure(ctx context.Context, socket *udp.Conn) (*reports.Lo
 	cpu, readings := usage.CPU(), &series{bank: bank, live: c.Live}
 	readings.follow(limit)
 	sleep(ctx, limit)
-	time.Sleep(linger) // what waits in the socket came in time
+	socket.Settle(drain) // what waits there came in time
 	stats := socket.Stats()
 	socket.Close()
 	err := <-served

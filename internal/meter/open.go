@@ -1,6 +1,7 @@
 package meter
 
 import (
+	"cmp"
 	"encoding/binary"
 	"time"
 
@@ -19,6 +20,9 @@ const (
 	MaxStreams = 100_000
 	// Few streams can each be fast, so the first get a wide window.
 	wideStreams, wideWindow, narrowWindow = 256, 1 << 16, 1 << 11
+
+	// These keep a forged stamp from overflowing the arithmetic.
+	maxNumber, maxTransit = 1 << 46, 1 << 57
 
 	sequenceOffset, timestampOffset = 2, 4
 )
@@ -51,12 +55,12 @@ func (o *sources) measure(t *tally, packets [][]byte, now int64) {
 			t.Unexpected++
 			continue
 		}
-		if stamp := synth.StampOf(b); stamp != nil {
-			if latency := now - stamp.Due(); s.observe(&t.Counts, stamp.Number(), latency) {
+		if stamp := synth.StampOf(b); stamp != nil && uint64(stamp.Number()) < maxNumber {
+			if latency := min(max(now-stamp.Due(), -maxTransit), maxTransit); s.observe(&t.Counts, stamp.Number(), latency) {
 				t.Bytes += uint64(len(b))
 				t.stamped(stamp, s.Medium, latency)
 			}
-		} else if s.observe(&t.Counts, s.window.Extend(binary.BigEndian.Uint16(b[sequenceOffset:])), now-s.sampledAt(b)) {
+		} else if s.observe(&t.Counts, s.window.Extend(binary.BigEndian.Uint16(b[sequenceOffset:])), now-s.sampledAt(b, now)) {
 			t.Bytes += uint64(len(b))
 		}
 	}
@@ -85,10 +89,11 @@ func (o *sources) streamOf(b []byte) *Stream {
 	return &o.streams[len(o.streams)-1]
 }
 
-// sampledAt turns a packet's RTP timestamp into nanoseconds from the stream's first.
-func (s *Stream) sampledAt(b []byte) int64 {
+// sampledAt turns a packet's RTP timestamp into a time, taking the stream's first to have had no delay.
+func (s *Stream) sampledAt(b []byte, now int64) int64 {
+	s.origin = cmp.Or(s.origin, now)
 	timestamp, rate := binary.BigEndian.Uint32(b[timestampOffset:]), clockRates[s.Medium]
 	s.ticks += int64(int32(timestamp - s.timestamp))
 	s.timestamp = timestamp
-	return s.ticks/rate*int64(time.Second) + s.ticks%rate*int64(time.Second)/rate
+	return s.origin + s.ticks/rate*int64(time.Second) + s.ticks%rate*int64(time.Second)/rate
 }

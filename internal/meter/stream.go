@@ -21,7 +21,8 @@ type Stream struct {
 	Duplicates, Reordered uint64
 	SSRC                  uint32 // at an open meter
 	timestamp             uint32 // of the latest packet with no stamp
-	ticks                 int64  // the same, unwrapped
+	origin                int64  // when the first of those came
+	ticks                 int64  // since then, unwrapped
 	sampled               uint64 // received, at the last sample of jitter
 }
 

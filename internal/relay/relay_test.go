@@ -98,3 +98,14 @@ func BenchmarkBatchOf128(b *testing.B) {
 		forward()
 	}
 }
+
+func TestAStragglerCannotTakeOverAnotherCall(t *testing.T) {
+	b := newBench(t)
+	b.Open(talker, 1)
+	b.Open(talker, 2).Close()
+	waiting := b.Open(talker, 3)
+	b.from(talker, wiretest.Hex(t, "80630001 00000000 00000002 ff"))
+	if first, _ := waiting.Activity(); !first.IsZero() {
+		t.Error("a packet of a closed route was taken for another's")
+	}
+}

@@ -114,6 +114,16 @@ func (c *Conn) Stats() Stats {
 	return Stats{buffer, drops, c.sendFailures.Load(), c.maxSegments.Load() > 1, c.unreachable.Load(), c.busy.Total()}
 }
 
+// Settle waits until Serve has read all that has come, for at most the time limit.
+// Where the system does not tell what waits, a pause stands in for that.
+func (c *Conn) Settle(limit time.Duration) {
+	for end := time.Now().Add(limit); time.Now().Before(end); {
+		if time.Sleep(settlePause); !c.waiting() {
+			return
+		}
+	}
+}
+
 // Batch is what one read returned. Its bytes are valid until the handler returns.
 type Batch []Train
 

@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"os"
 	"syscall"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -135,6 +136,15 @@ func (c *Conn) kernelStats() (buffer int, drops uint64) {
 		}
 	})
 	return buffer, drops
+}
+
+const settlePause = time.Millisecond
+
+// waiting reports whether a datagram is unread. One that has been read is handled before Serve ends.
+func (c *Conn) waiting() bool {
+	var size int
+	_ = c.control(func(fd int) { size, _ = unix.IoctlGetInt(fd, unix.SIOCINQ) }) // nothing waits in a closed socket
+	return size > 0
 }
 
 // sockaddr is a sockaddr_in or a sockaddr_in6.

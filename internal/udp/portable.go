@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"time"
 )
 
 type (
@@ -43,6 +44,10 @@ func (c *Conn) tune() (err error) {
 
 // kernelStats gives zeros: there is no portable way to ask.
 func (c *Conn) kernelStats() (buffer int, drops uint64) { return 0, 0 }
+
+const settlePause = 250 * time.Millisecond
+
+func (c *Conn) waiting() bool { return false }
 
 // Serve calls handle with each datagram until the socket is closed.
 func (c *Conn) Serve(handle func(Batch)) error {

@@ -50,3 +50,17 @@ func TestOwnDropsAreCounted(t *testing.T) {
 		t.Errorf("got %+v, want the few that fit kept and the rest counted", s)
 	}
 }
+
+func TestASenderGoesOnWhileItsPeerIsAway(t *testing.T) {
+	away := listen(t, Options{})
+	c := listen(t, Options{Bulk: true, Peer: away.Addr()})
+	away.Close()
+	w := c.NewWriter()
+	for i := 0; i < 1000 && !c.Stats().Unreachable; i++ {
+		w.Next(away.Addr(), 73)
+		w.Flush()
+	}
+	if s := c.Stats(); !s.Unreachable || s.SendFailures != 0 {
+		t.Errorf("got %+v", s)
+	}
+}

@@ -36,8 +36,10 @@ type receiver struct {
 	packets chan []byte
 }
 
-func receive(tb testing.TB, options Options) receiver {
-	r := receiver{listen(tb, options), make(chan []byte, 1000)}
+func receive(tb testing.TB, options Options) receiver { return receiveAt(listen(tb, options)) }
+
+func receiveAt(c *Conn) receiver {
+	r := receiver{c, make(chan []byte, 1000)}
 	go serve(r.Conn, func(batch Batch) {
 		for b := range batch.Packets {
 			r.packets <- slices.Clone(b)
