@@ -31,10 +31,12 @@ func (b *BMSC) openForwarder(tmgi mbms.TMGI, areas []mbms.ServiceArea) (userPlan
 func (f *forwarder) forward(batch udp.Batch) {
 	tunnel := f.broadcast.Tunnel()
 	for _, to := range f.broadcast.Destinations() {
-		for packet := range batch.Packets {
-			b := f.out.Next(to, gtpu.HeaderLen+len(packet))
-			copy(b[gtpu.HeaderLen:], packet)
-			gtpu.Seal(b, tunnel)
+		for i := range batch {
+			for packet := range batch[i].Packets {
+				b := f.out.Next(to, gtpu.HeaderLen+len(packet))
+				copy(b[gtpu.HeaderLen:], packet)
+				gtpu.Seal(b, tunnel)
+			}
 		}
 	}
 	f.out.Flush()

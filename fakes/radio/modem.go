@@ -190,27 +190,35 @@ func (m *Modem) tune(b *broadcast) *tuning {
 func (m *Modem) receiver() func(udp.Batch) {
 	var media [][]byte
 	return func(batch udp.Batch) {
-		media = media[:0]
-		var current *tuning
-		var currentTunnel uint32
-		for datagram, from := range batch.Packets {
+		if media = m.receive(batch, media[:0]); len(media) > 0 {
+			m.meter(media)
+		}
+	}
+}
+
+// receive delivers a batch, but for the packets that it appends to media for the meter.
+func (m *Modem) receive(batch udp.Batch, media [][]byte) [][]byte {
+	var current *tuning
+	var currentTunnel uint32
+	for i := range batch {
+		for datagram := range batch[i].Packets {
 			tunnel, packet, ok := gtpu.Open(datagram)
 			if ok && (current == nil || tunnel != currentTunnel) {
 				current, currentTunnel = m.tuning(tunnel), tunnel
 			}
-			var inner mb2u.Packet
-			switch {
-			case !ok || current == nil || inner.Decode(packet) != nil:
-			case m.meter != nil && !mediactl.IsRTCP(inner.Payload):
-				media = append(media, inner.Payload)
-			case mb2u.Verify(packet) == nil:
-				m.deliver(edge.Message{Src: from, Bytes: datagram, Bearer: current.tmgi}, packet, inner)
+			switch payload := mb2u.Payload(packet); {
+			case payload == nil || current == nil:
+			case m.meter != nil && !mediactl.IsRTCP(payload):
+				media = append(media, payload)
+			default:
+				var inner mb2u.Packet
+				if inner.Decode(packet) == nil && mb2u.Verify(packet) == nil {
+					m.deliver(edge.Message{Src: batch[i].From, Bytes: datagram, Bearer: current.tmgi}, packet, inner)
+				}
 			}
 		}
-		if len(media) > 0 {
-			m.meter(media)
-		}
 	}
+	return media
 }
 
 func (m *Modem) tuning(tunnel uint32) *tuning {

@@ -41,11 +41,14 @@ func (b *Bank) Expect(at Stage, first uint32, formats []*synth.Format, window in
 
 // MeasureBatch is Measure for the one socket that a meter may have.
 func (m *Meter) MeasureBatch(batch udp.Batch) {
-	m.packets = m.packets[:0]
-	for b := range batch.Packets {
-		m.packets = append(m.packets, b)
+	packets := m.packets[:0]
+	for i := range batch {
+		for b := range batch[i].Packets {
+			packets = append(packets, b)
+		}
 	}
-	m.Measure(m.packets)
+	m.packets = packets
+	m.Measure(packets)
 }
 
 // Measure takes packets that arrived together.

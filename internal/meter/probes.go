@@ -49,10 +49,19 @@ func (p *Probes) Launch(now int64) uint16 {
 
 // Tap returns what notes the probes in each batch that a stage reads.
 func (b *Bank) Tap(at Stage) func(udp.Batch) {
-	return func(batch udp.Batch) {
-		for packet := range batch.Packets {
+	return tap{b, at}.scan
+}
+
+type tap struct {
+	bank *Bank
+	at   Stage
+}
+
+func (t tap) scan(batch udp.Batch) {
+	for i := range batch {
+		for packet := range batch[i].Packets {
 			if stamp := synth.StampOf(packet); stamp != nil && stamp.Probe() != 0 {
-				b.Probes.pass(stamp.Probe(), at, b.now())
+				t.bank.Probes.pass(stamp.Probe(), t.at, t.bank.now())
 			}
 		}
 	}

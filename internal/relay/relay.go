@@ -20,6 +20,8 @@ const (
 	rtpVersion   = 2
 	markerBit    = 0x80
 	ssrcOffset   = 8
+
+	recentRoutes = 4096
 )
 
 // Output is one copy of a talker's media.
@@ -39,6 +41,7 @@ type Relay struct {
 	routes          map[uint32]*Route         // by SSRC
 	silent          map[netip.AddrPort]*Route // by source: routes that have had no packet
 	sources         map[netip.AddrPort]int    // how many routes each has open
+	recent          [recentRoutes]*Route      // a cache of routes, by the low bits of the SSRC
 }
 
 // New starts to serve the media socket. What goes to a bearer leaves by the other.
@@ -50,11 +53,15 @@ func New(media, userPlane *edge.Socket) *Relay {
 
 // Route is where one talker's media goes.
 type Route struct {
-	relay       *Relay
-	source      netip.AddrPort
-	ssrc        uint32
-	outputs     []Output
-	first, last time.Time
+	relay   *Relay
+	source  netip.AddrPort
+	ssrc    uint32
+	outputs []Output
+	// The only output of a call on one bearer is kept here, since each further pointer is a cache miss for each packet.
+	only [1]Output
+	wrap mb2u.Template
+
+	last, first time.Time
 }
 
 // Open starts to take the media with this SSRC from source. Clients of early
@@ -66,6 +73,7 @@ func (r *Relay) Open(source netip.AddrPort, ssrc uint32) *Route {
 	route := &Route{relay: r, source: source, ssrc: ssrc}
 	r.routes[ssrc], r.silent[source] = route, route
 	r.sources[source]++
+	r.recent[ssrc%recentRoutes] = nil
 	return route
 }
 
@@ -73,7 +81,12 @@ func (r *Relay) Open(source netip.AddrPort, ssrc uint32) *Route {
 func (route *Route) SetOutputs(outputs []Output) {
 	route.relay.mu.Lock()
 	defer route.relay.mu.Unlock()
-	route.outputs = outputs
+	if route.outputs = outputs; len(outputs) != 1 {
+		return
+	}
+	if route.only[0], route.outputs = outputs[0], route.only[:]; outputs[0].Wrap != nil {
+		route.wrap, route.only[0].Wrap = *outputs[0].Wrap, &route.wrap
+	}
 }
 
 // Activity returns when the first and the latest packet came, or zeros.
@@ -95,6 +108,7 @@ func (route *Route) Close() {
 }
 
 func (r *Relay) forget(route *Route) {
+	r.recent[route.ssrc%recentRoutes] = nil
 	if r.routes[route.ssrc] == route {
 		delete(r.routes, route.ssrc)
 	}
@@ -107,28 +121,43 @@ func (r *Relay) forward(batch udp.Batch) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	now := time.Now()
-	for packet, from := range batch.Packets {
-		ssrc, ok := sourceOf(packet)
-		if !ok {
-			continue
-		}
-		route := r.routes[ssrc]
-		if route == nil && r.sources[from] == 1 {
-			route = r.silent[from]
-		}
-		if route == nil || route.source != from {
-			continue
-		}
-		if route.first.IsZero() {
-			r.forget(route)
-			route.ssrc, route.first, r.routes[ssrc] = ssrc, now, route
-		}
-		route.last = now
-		for i := range route.outputs {
-			r.copy(packet, &route.outputs[i])
+	for i := range batch {
+		train := &batch[i]
+		for packet := range train.Packets {
+			ssrc, ok := sourceOf(packet)
+			if !ok {
+				continue
+			}
+			route := r.recent[ssrc%recentRoutes]
+			if route == nil || route.ssrc != ssrc || route.source != train.From {
+				if route = r.find(ssrc, train.From, now); route == nil {
+					continue
+				}
+			}
+			route.last = now
+			for i := range route.outputs {
+				r.copy(packet, &route.outputs[i])
+			}
 		}
 	}
 	r.flush()
+}
+
+// find returns the route that a packet is to take, or nil.
+func (r *Relay) find(ssrc uint32, from netip.AddrPort, now time.Time) *Route {
+	route := r.routes[ssrc]
+	if route == nil && r.sources[from] == 1 {
+		route = r.silent[from]
+	}
+	if route == nil || route.source != from {
+		return nil
+	}
+	if route.first.IsZero() {
+		r.forget(route)
+		route.ssrc, route.first, r.routes[ssrc] = ssrc, now, route
+	}
+	r.recent[ssrc%recentRoutes] = route
+	return route
 }
 
 func sourceOf(packet []byte) (ssrc uint32, isRTP bool) {
@@ -158,7 +187,9 @@ func (r *Relay) copy(packet []byte, out *Output) {
 	}
 	b := writer.Next(out.To, offset+len(packet))
 	copy(b[offset:], packet)
-	b[offset+1] = packet[1]&markerBit | out.PayloadType
+	if packet[1]&^markerBit != out.PayloadType { // a needless store would stall the checksum's loads
+		b[offset+1] = packet[1]&markerBit | out.PayloadType
+	}
 	if out.Wrap != nil {
 		out.Wrap.Seal(b)
 	}

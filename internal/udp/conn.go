@@ -136,13 +136,22 @@ type Train struct {
 
 // Packets yields each datagram with its sender.
 func (b Batch) Packets(yield func([]byte, netip.AddrPort) bool) {
-	for _, t := range b {
-		for rest := t.Bytes; len(rest) > 0; {
-			n := min(t.Size, len(rest))
-			if !yield(rest[:n:n], t.From) {
+	for i := range b {
+		for packet := range b[i].Packets {
+			if !yield(packet, b[i].From) {
 				return
 			}
-			rest = rest[n:]
 		}
+	}
+}
+
+// Packets yields each datagram.
+func (t *Train) Packets(yield func([]byte) bool) {
+	for rest := t.Bytes; len(rest) > 0; {
+		n := min(t.Size, len(rest))
+		if !yield(rest[:n:n]) {
+			return
+		}
+		rest = rest[n:]
 	}
 }

@@ -110,8 +110,9 @@ func Verify(b []byte) error {
 
 // Template holds the IP and UDP headers of one flow, built once and patched for each packet.
 type Template struct {
-	header        []byte
+	size          int
 	ipSum, udpSum uint64 // of all that does not change
+	header        [ipv6Len + udpLen]byte
 }
 
 // NewTemplate returns the headers for packets from src to dst.
@@ -130,24 +131,28 @@ func NewTemplate(src, dst netip.AddrPort) (*Template, error) {
 		return nil, fmt.Errorf("MB2-U flow from %v to %v: %w", src, dst, err)
 	}
 	header := buf.Bytes()
-	return &Template{
-		header: header,
+	t := &Template{
+		size:   len(header),
 		ipSum:  uint64(fold(sum(header[:len(header)-udpLen], 0))),
 		udpSum: pseudoHeader(src.Addr(), dst.Addr()) + uint64(src.Port()) + uint64(dst.Port()),
-	}, nil
+	}
+	copy(t.header[:], header)
+	return t, nil
 }
 
 // Len returns the size of the headers.
-func (t *Template) Len() int { return len(t.header) }
+func (t *Template) Len() int { return t.size }
 
 // Seal writes the headers into b, whose payload already stands at b[t.Len():].
 func (t *Template) Seal(b []byte) {
-	copy(b, t.header)
-	udp := b[len(t.header)-udpLen:]
-	if len(t.header) == ipv4Len+udpLen {
+	udp := b[t.size-udpLen:]
+	if t.size == ipv4Len+udpLen {
+		// In pieces that the compiler moves without a call.
+		*(*[16]byte)(b), *(*[8]byte)(b[16:]) = [16]byte(t.header[:]), [8]byte(t.header[16:])
 		binary.BigEndian.PutUint16(b[2:], uint16(len(b)))
 		binary.BigEndian.PutUint16(b[10:], ^fold(t.ipSum+uint64(len(b))))
 	} else {
+		copy(b, t.header[:])
 		binary.BigEndian.PutUint16(b[4:], uint16(len(udp)))
 	}
 	binary.BigEndian.PutUint16(udp[4:], uint16(len(udp)))
@@ -172,16 +177,29 @@ func pseudoHeader(src, dst netip.Addr) uint64 {
 }
 
 // sum adds b to a one's complement sum, eight octets at a time (RFC 1071).
+// The carry stays in its flag only within one round of a loop, so the first takes four steps.
 func sum(b []byte, acc uint64) uint64 {
 	var carry, tail uint64
+	for ; len(b) >= 32; b = b[32:] {
+		acc, carry = bits.Add64(acc, binary.BigEndian.Uint64(b), 0)
+		acc, carry = bits.Add64(acc, binary.BigEndian.Uint64(b[8:]), carry)
+		acc, carry = bits.Add64(acc, binary.BigEndian.Uint64(b[16:]), carry)
+		acc, carry = bits.Add64(acc, binary.BigEndian.Uint64(b[24:]), carry)
+		acc = addAround(acc, carry)
+	}
 	for ; len(b) >= 8; b = b[8:] {
-		acc, carry = bits.Add64(acc, binary.BigEndian.Uint64(b), carry)
+		acc = addAround(acc, binary.BigEndian.Uint64(b))
 	}
 	for i, octet := range b {
-		tail |= uint64(octet) << (56 - 8*i)
+		tail |= uint64(octet) << (uint(56-8*i) & 63)
 	}
-	acc, carry = bits.Add64(acc, tail, carry)
-	return acc + carry
+	return addAround(acc, tail)
+}
+
+func addAround(a, b uint64) uint64 {
+	a, carry := bits.Add64(a, b, 0)
+	a, _ = bits.Add64(a, 0, carry)
+	return a
 }
 
 func fold(acc uint64) uint16 {
