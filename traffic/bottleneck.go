@@ -46,7 +46,7 @@ func findBottleneck(l *reports.Load) *reports.Bottleneck {
 	case l.Shortfall > 0:
 		return verdict(generatorStage, "it could not send %d planned packets, though it had CPU to spare: other programs took the cores, or floors were not held", l.Shortfall)
 	case l.Rate == Max.String():
-		return verdict(outsideStage, "the window was full while this process had CPU to spare; %s", most)
+		return verdict(outsideStage, "it ran flat out with CPU to spare, so the path or other programs set the pace; %s", most)
 	}
 	return verdict(noStage, "no stage was saturated; %s", most)
 }

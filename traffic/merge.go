@@ -56,6 +56,8 @@ func checkShards(shards []*reports.Report) error {
 			return fmt.Errorf("report %d is of another load than report 1: it has %s, not %s", i+1, settings(r.Load), settings(shards[0].Load))
 		case seen[r.Load.Shard.Index]:
 			return fmt.Errorf("report %d is of shard %d/%d again", i+1, r.Load.Shard.Index, r.Load.Shard.Count)
+		case slices.ContainsFunc(r.Load.Media, func(m reports.Medium) bool { return !slices.Contains(mediumNames[:], m.Name) }):
+			return fmt.Errorf("report %d has media other than %q", i+1, mediumNames)
 		case !(r.Load.Seconds > 0):
 			return fmt.Errorf("report %d has sent for %v seconds", i+1, r.Load.Seconds)
 		}

@@ -56,7 +56,7 @@ func FuzzParseShard(f *testing.F) {
 }
 
 // madeUp returns the reports of two shards: one with 99 packets of 1 ms, and one with a packet of 2 ms and a lost one.
-func madeUp(t *testing.T) (shards []*reports.Report) {
+func madeUp(t testing.TB) (shards []*reports.Report) {
 	for i, received := range []uint64{99, 1} {
 		var h hdr.Histogram
 		for range received {
@@ -101,12 +101,28 @@ func TestMergeRefusesWhatIsNotOneWholeLoad(t *testing.T) {
 		"not that of one":      func(s []*reports.Report) []*reports.Report { s[1].Load.Shard = nil; return s },
 		"another load":         func(s []*reports.Report) []*reports.Report { s[1].Load.Shard.Start = time.Now(); return s },
 		"no figures":           func(s []*reports.Report) []*reports.Report { s[1].Load, s[1].Reason = nil, "late"; return s },
+		"media other than":     func(s []*reports.Report) []*reports.Report { s[1].Load.Media[0].Name = "x"; return s },
 		"latency_ms":           func(s []*reports.Report) []*reports.Report { s[1].Load.Latency.HDR = "x"; return s },
 	} {
 		if _, err := Merge(change(madeUp(t))); err == nil || !strings.Contains(err.Error(), says) {
 			t.Errorf("got %v, want %q", err, says)
 		}
 	}
+}
+
+func FuzzMerge(f *testing.F) {
+	shards := madeUp(f)
+	seed, _ := json.Marshal(shards[1])
+	f.Add(seed)
+	f.Fuzz(func(t *testing.T, b []byte) {
+		var second reports.Report
+		if json.Unmarshal(b, &second) != nil {
+			return
+		}
+		if merged, err := Merge([]*reports.Report{shards[0], &second}); err == nil && merged.Load.Sent != shards[0].Load.Sent+second.Load.Sent {
+			t.Errorf("got %+v", merged.Load)
+		}
+	})
 }
 
 func TestAShardThatMissesTheStartHasNoVerdict(t *testing.T) {

@@ -17,7 +17,7 @@ func slowVoice(thresholds ...string) *reports.Load {
 
 func TestThresholds(t *testing.T) {
 	for text, want := range map[string]reports.Verdict{
-		"latency.p99<20ms": reports.Fail, " latency.p99 < 20ms ": reports.Fail, "latency.p50<20ms": reports.Pass,
+		"latency.p99<20ms": reports.Fail, "  latency.p99 < 20ms  ": reports.Fail, "latency.p50<20ms": reports.Pass,
 		"latency.p99<80ms": reports.Fail, "latency.p99<=0.08s": reports.Pass, "latency.p50>900us": reports.Pass,
 		"loss<0.1%": reports.Fail, "loss<=0.1%": reports.Pass, "loss<0.002": reports.Pass, "lost==0": reports.Fail, "duplicates==0": reports.Pass,
 		"received_pps>=1e6": reports.Pass, "received_pps>1000000": reports.Fail,

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -11,7 +10,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mbmslab/mbmslab/reports"
 	"github.com/mbmslab/mbmslab/traffic"
 )
 
@@ -47,16 +45,11 @@ func loadCommand() *cobra.Command {
 				return err
 			}
 			limitMemory(config)
-			shown := newProgress()
-			config.Progress, config.Live = shown.phase, shown.second
 			within := inLab
 			if config.Target != "" {
 				within = inThisNetwork
 			}
-			return within(config.Dir, func(ctx context.Context, _ reports.Terminal) (*reports.Report, error) {
-				defer shown.end()
-				return traffic.Run(ctx, config)
-			})
+			return within(config.Dir, shown(traffic.Run, &config, &config.Progress, &config.Live))
 		},
 	}
 	addOutFlag(command, &config.Dir)

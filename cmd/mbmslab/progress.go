@@ -1,12 +1,14 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"os"
 	"sync"
 
 	"github.com/mbmslab/mbmslab/reports"
+	"github.com/mbmslab/mbmslab/traffic"
 )
 
 // progress shows each second of a run: on a terminal in one line that is rewritten, elsewhere in a line of its own.
@@ -17,9 +19,17 @@ type progress struct {
 	mu sync.Mutex
 }
 
-func newProgress() *progress {
-	info, err := os.Stderr.Stat()
-	return &progress{out: os.Stderr, terminal: err == nil && info.Mode()&os.ModeCharDevice != 0 && os.Getenv("TERM") != "dumb"}
+// shown returns the job that runs a configuration, whose two hooks it sets to show the progress.
+func shown[C traffic.Config | traffic.SendConfig | traffic.MeterConfig](
+	run func(context.Context, C) (*reports.Report, error), config *C, phase *func(string), second *func(reports.Interval),
+) labJob {
+	return func(ctx context.Context, _ reports.Terminal) (*reports.Report, error) {
+		info, err := os.Stderr.Stat()
+		p := &progress{out: os.Stderr, terminal: err == nil && info.Mode()&os.ModeCharDevice != 0 && os.Getenv("TERM") != "dumb"}
+		defer p.end()
+		*phase, *second = p.phase, p.second
+		return run(ctx, *config)
+	}
 }
 
 func (p *progress) phase(text string) { p.print(text + "\n") }

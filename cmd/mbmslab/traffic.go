@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"net"
@@ -9,7 +8,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/mbmslab/mbmslab/reports"
 	"github.com/mbmslab/mbmslab/traffic"
 )
 
@@ -36,11 +34,12 @@ func sendCommand() *cobra.Command {
 		Args: cobra.NoArgs,
 		RunE: func(command *cobra.Command, _ []string) (err error) {
 			given := command.Flags().Changed
-			if !given("to") && !given("bmsc") {
+			switch {
+			case !given("to") && !given("bmsc"):
 				return errors.New("need --to HOST:PORT, or --bmsc HOST:PORT with --area")
-			} else if given("bmsc") != given("area") {
+			case given("bmsc") != given("area"):
 				return errors.New("--bmsc and --area go together")
-			} else if given("to-mac") {
+			case given("to-mac"):
 				if config.ToMAC, err = net.ParseMAC(mac); err != nil {
 					return fmt.Errorf("--to-mac: %w", err)
 				}
@@ -48,12 +47,7 @@ func sendCommand() *cobra.Command {
 			if err := config.Validate(); err != nil {
 				return err
 			}
-			shown := newProgress()
-			config.Progress, config.Live = shown.phase, shown.second
-			return inThisNetwork(config.Dir, func(ctx context.Context, _ reports.Terminal) (*reports.Report, error) {
-				defer shown.end()
-				return traffic.Send(ctx, config)
-			})
+			return inThisNetwork(config.Dir, shown(traffic.Send, &config, &config.Progress, &config.Live))
 		},
 	}
 	addLoneOutFlag(command, &config.Dir)
@@ -89,12 +83,7 @@ func meterCommand() *cobra.Command {
 			} else if err := config.Validate(); err != nil {
 				return err
 			}
-			shown := newProgress()
-			config.Progress, config.Live = shown.phase, shown.second
-			return inThisNetwork(config.Dir, func(ctx context.Context, _ reports.Terminal) (*reports.Report, error) {
-				defer shown.end()
-				return traffic.Meter(ctx, config)
-			})
+			return inThisNetwork(config.Dir, shown(traffic.Meter, &config, &config.Progress, &config.Live))
 		},
 	}
 	addLoneOutFlag(command, &config.Dir)

@@ -67,7 +67,8 @@ func negotiate(conn net.Conn, cookie string, keysAndValues ...string) (netip.Add
 	}
 	var err error
 	for range tries {
-		answer, n := make([]byte, 4096), 0
+		var n int
+		answer := make([]byte, 4096)
 		fmt.Fprint(conn, request+"e")
 		_ = conn.SetReadDeadline(time.Now().Add(tries * pause)) // fails only once closed
 		if n, err = conn.Read(answer); err != nil {

@@ -33,7 +33,8 @@ func (a *Agent) receiveRequest(req *sip.Request, parseErr error, from edge.Endpo
 	if response != nil {
 		_ = a.socket.Send(response, from.Addr) // if it is lost, the request comes once more
 		return
-	} else if tx != nil {
+	}
+	if tx != nil {
 		_ = tx.Receive(req) // a repeat, or the ACK of a refusal
 		return
 	} else if req.IsAck() {
