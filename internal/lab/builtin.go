@@ -30,6 +30,9 @@ func (l *Lab) startBMSC() error {
 	config := bmsc.Config{
 		OriginHost: node.Host, OriginRealm: node.Realm, FirstTMGI: l.Plan.Network().FirstTMGI, TMGILifetime: l.Plan.TMGILifetime(), Radio: l.radio, Host: l.Host(BMSC),
 	}
+	if l.Plan.Air != nil {
+		config.Radio = l.Plan.Air(l.radio)
+	}
 	for _, area := range l.Plan.Areas {
 		config.Areas = append(config.Areas, bmsc.Area{ID: uint16(area), Capacity: cmp.Or(l.Plan.Capacity(), math.MaxUint32)})
 	}
@@ -56,7 +59,7 @@ func (l *Lab) startLocation() error {
 // serverConfig returns what the plan's server with this index must be provisioned with, but for its peers.
 func (l *Lab) serverConfig(index int) server.Config {
 	s := l.Plan.Servers[index]
-	config := server.Config{Service: s.Service, PSI: l.Plan.PSI(s.Role), Timers: l.Plan.Timers, MBMS: s.MBMS, Video: s.Video}
+	config := server.Config{Service: s.Service, PSI: l.Plan.PSI(s.Role), Timers: l.Plan.Timers, MBMS: s.MBMS, Video: s.Video, Packing: l.Plan.Packing}
 	m := &config.MBMS
 	node := l.node(s.Role)
 	m.OriginHost, m.OriginRealm, m.LocationServer, m.Addresses = node.Host, node.Realm, l.locationHTTP, l.Plan.MulticastAddresses(index)
@@ -137,7 +140,7 @@ func (l *Lab) clientConfig(c Client) client.Config {
 	config := client.Config{
 		Service: home.Service, User: u.ID, PublicIdentity: u.PublicIdentity, Credentials: u.Credentials, AccessToken: u.AccessToken,
 		PSI: l.Plan.PSI(home.Role), Server: l.addrs[home.Role], TCP: c.TCP, Queueing: c.Queueing, MaxPriority: c.MaxPriority,
-		Timers: l.Plan.Timers, Readings: home.Video.Readings, Media: c.Media,
+		Timers: l.Plan.Timers, Readings: home.Video.Readings, Media: c.Media[mc.Audio], VideoMedia: c.Media[mc.Video], Packing: l.Plan.Packing,
 	}
 	if l.Plan.Location {
 		config.LocationPSI, config.LocationServer = PSI(Location), l.addrs[Location]

@@ -7,9 +7,26 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"time"
 )
 
-type sender struct{}
+type (
+	socket struct{}
+	sender struct{}
+)
+
+// dial does not connect, because some systems then refuse a send that names the address.
+func dial(local, _ netip.AddrPort) (*net.UDPConn, error) {
+	return net.ListenUDP(network(local), net.UDPAddrFromAddrPort(local))
+}
+
+func (c *Conn) send(b []byte, to netip.AddrPort) error {
+	_, err := c.conn.WriteToUDPAddrPort(b, to)
+	return err
+}
+
+// Close closes the socket, which ends Serve.
+func (c *Conn) Close() error { return c.conn.Close() }
 
 func listenGroup(group netip.AddrPort, _ netip.Addr) (*net.UDPConn, error) {
 	return nil, fmt.Errorf("join %v: %w", group, errors.ErrUnsupported)
@@ -28,6 +45,10 @@ func (c *Conn) tune() (err error) {
 // kernelStats gives zeros: there is no portable way to ask.
 func (c *Conn) kernelStats() (buffer int, drops uint64) { return 0, 0 }
 
+const settlePause = 250 * time.Millisecond
+
+func (c *Conn) waiting() bool { return false }
+
 // Serve calls handle with each datagram until the socket is closed.
 func (c *Conn) Serve(handle func(Batch)) error {
 	buffer, batch := make([]byte, 1<<16), make(Batch, 1)
@@ -39,7 +60,11 @@ func (c *Conn) Serve(handle func(Batch)) error {
 			return err
 		}
 		batch[0] = Train{netip.AddrPortFrom(from.Addr().Unmap(), from.Port()), buffer[:n], n}
+		if c.options.Timed {
+			c.busy.Start()
+		}
 		handle(batch)
+		c.busy.Stop()
 	}
 }
 
