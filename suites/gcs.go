@@ -1,8 +1,8 @@
 package suites
 
 import (
-	"bytes"
 	"context"
+	"encoding/binary"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -17,6 +17,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/spec"
 	"github.com/mbmslab/mbmslab/internal/target"
 	"github.com/mbmslab/mbmslab/internal/trace"
+	"github.com/mbmslab/mbmslab/internal/wire/amrwb"
 	"github.com/mbmslab/mbmslab/internal/wire/mb2c"
 	"github.com/mbmslab/mbmslab/internal/wire/mb2u"
 	"github.com/mbmslab/mbmslab/internal/wire/sdp"
@@ -165,10 +166,10 @@ func (g *gcs) sends(b mb2c.BearerResponse) (burst, trace.Match) {
 	defer socket.Close()
 	t.Settle(lab.BMSC)
 	media := burst{since: t.Now()}
-	for i := range framesInABurst {
+	for range framesInABurst {
 		g.sent++
-		// From a speech frame to a full video packet.
-		payload := bytes.Repeat([]byte{byte(g.sent)}, 61+i*125)
+		payload := amrwb.Frame()
+		binary.BigEndian.PutUint16(amrwb.Speech(payload), g.sent)
 		header := rtp.Header{Version: 2, PayloadType: sdp.PayloadTypes[mc.Audio], SequenceNumber: g.sent, SSRC: 1}
 		datagram, _ := rtp.Packet{Header: header, Payload: payload}.Marshal() // it has no extension that could fail
 		t.Do("a packet to the BMSC-Address", func(context.Context) error { return socket.Send(flow.Wrap(datagram), b.UserPlane) })

@@ -3,6 +3,7 @@
 package interop
 
 import (
+	"cmp"
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
@@ -131,8 +132,9 @@ func disagreements(e reports.Evidence, f frame) (missing []string) {
 			missing = append(missing, "no element "+e.Binding)
 		}
 	case "mb2c":
-		want("diameter.applicationId", "16777335")
-		want("diameter.cmd.code", map[string]string{"GA": "8388662", "GN": "8388663"}[e.Type[:2]])
+		code := map[string]string{"GA": "8388662", "GN": "8388663", "CE": "257", "DW": "280", "DP": "282"}[e.Type[:2]]
+		want("diameter.cmd.code", cmp.Or(code, "a command that this test knows"))
+		want("diameter.applicationId", map[bool]string{true: "16777335", false: "0"}[e.Type[0] == 'G'])
 		want("diameter.flags.request", map[byte]string{'R': "1", 'A': "0"}[e.Type[2]])
 		want("diameter.TMGI", e.TMGI)
 	case "rtp":
