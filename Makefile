@@ -5,10 +5,15 @@ LINTER := bin/golangci-lint-$(GOLANGCI_LINT_VERSION)
 SCHEMAS ?= ../shared/schemas
 FUZZTIME ?= 10s
 
-.PHONY: build test race portable interop lint bench microbench fuzz clean
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
+
+.PHONY: build dist test race portable interop lint bench microbench fuzz clean
 
 build:
 	CGO_ENABLED=0 go build -o bin/mbmslab ./cmd/mbmslab
+
+dist:
+	go run ./internal/dist -out dist $(PLATFORMS)
 
 test:
 	go test ./...
@@ -53,4 +58,4 @@ fuzz:
 	done
 
 clean:
-	rm -rf bin mbmslab-report
+	rm -rf bin dist mbmslab-report

@@ -18,7 +18,7 @@ const jsonName, junitName = "report.json", "junit.xml"
 
 // Remove deletes what Save has written into dir.
 func Remove(dir string) error {
-	for _, name := range []string{jsonName, junitName} {
+	for _, name := range []string{jsonName, junitName, markdownName} {
 		if err := os.Remove(filepath.Join(dir, name)); err != nil && !errors.Is(err, os.ErrNotExist) {
 			return err
 		}
@@ -31,6 +31,7 @@ func (r *Report) Save(dir string) error {
 	return errors.Join(
 		atomicfile.Write(filepath.Join(dir, jsonName), r.writeJSON),
 		atomicfile.Write(filepath.Join(dir, junitName), r.writeJUnit),
+		atomicfile.Write(filepath.Join(dir, markdownName), r.writeMarkdown),
 	)
 }
 
@@ -57,7 +58,8 @@ type junitRoot struct {
 
 type junitSuite struct {
 	junitTotals
-	Cases []junitCase `xml:"testcase"`
+	Timestamp string      `xml:"timestamp,attr"`
+	Cases     []junitCase `xml:"testcase"`
 }
 
 type junitCase struct {
@@ -105,7 +107,7 @@ func (r *Report) writeJUnit(w io.Writer) error {
 		name, _, _ := strings.Cut(s.ID, "/")
 		i := slices.IndexFunc(root.Suites, func(suite *junitSuite) bool { return suite.Name == name })
 		if i < 0 {
-			i, root.Suites = len(root.Suites), append(root.Suites, &junitSuite{junitTotals: junitTotals{Name: name}})
+			i, root.Suites = len(root.Suites), append(root.Suites, &junitSuite{junitTotals: junitTotals{Name: name}, Timestamp: r.Started.UTC().Format("2006-01-02T15:04:05")})
 		}
 		root.add(s)
 		root.Suites[i].add(s)
@@ -121,18 +123,27 @@ func (r *Report) writeJUnit(w io.Writer) error {
 
 func newJUnitCase(suite string, s Step) junitCase {
 	c := junitCase{Name: s.ID, Classname: suite, Time: seconds(s.Seconds)}
-	detail := strings.Join(append([]string{s.Title}, s.details("")...), "\n")
+	detail := strings.Join(append([]string{printable(s.Title)}, s.details("")...), "\n")
 	switch s.standing() {
 	case excused:
 		c.Skipped = &junitProblem{"known failure: " + s.KnownFailure, detail}
 	case Fail:
-		c.Failure = &junitProblem{s.Title, detail}
+		c.Failure = &junitProblem{s.headline(), detail}
 	case Inconclusive:
-		c.Error = &junitProblem{s.Reason, detail}
+		c.Error = &junitProblem{printable(s.Reason), detail}
 	case NotApplicable:
 		c.Skipped = &junitProblem{Message: s.Reason}
 	case Pass:
 		c.Output = detail
 	}
 	return c
+}
+
+// headline is for the one line that a CI server shows in its list of failures.
+func (s Step) headline() string {
+	if len(s.Findings) == 0 {
+		return printable(s.Title)
+	}
+	first := s.Findings[max(slices.IndexFunc(s.Findings, func(f Finding) bool { return f.Level == Error }), 0)]
+	return printable(fmt.Sprintf("want %s; got %s", first.Want, first.Got))
 }

@@ -85,6 +85,7 @@ type Step struct {
 	Verdict   Verdict `json:"verdict"`
 	Reason    string  `json:"reason,omitempty"`     // why it is inconclusive or not applicable
 	BlockedBy string  `json:"blocked_by,omitempty"` // the earlier step that failed
+	Rerun     string  `json:"rerun,omitempty"`      // the command for just this step, if it did not pass
 	// TargetRole is the role in which the target was judged. It is empty if the step is not about the target.
 	TargetRole string `json:"target_role,omitempty"`
 	// Lacks are the features that the step needs, and the target does not claim.
@@ -208,6 +209,7 @@ func (f Fault) outcome() Step {
 		if f.Result.Reason != "" {
 			got += ": " + f.Result.Reason
 		}
+		s.Rerun = "mbmslab run --fault " + f.Name
 		s.Verdict, s.Findings = Fail, []Finding{{Error, f.Step + " fails, and no step before it", got}}
 	}
 	return s

@@ -94,6 +94,7 @@ func (s Step) details(dir string) []string {
 	if s.Capture != "" && s.Verdict != Inconclusive {
 		add("capture", filepath.Join(dir, s.Capture))
 	}
+	add("rerun", s.Rerun)
 	return lines
 }
 
@@ -106,15 +107,7 @@ func (t Terminal) Summary(r *Report) {
 		t.Step(s)
 	}
 	t.notes(r.Steps)
-	count := r.count()
-	line := fmt.Sprintf("%d passed, %d failed", count[Pass], count[Fail])
-	if n := count[excused]; n > 0 {
-		line += fmt.Sprintf(", %d known to fail or blocked by one that is", n)
-	}
-	if n := count[Inconclusive]; n > 0 {
-		line += fmt.Sprintf(", %d inconclusive", n)
-	}
-	fmt.Fprintf(t.Out, "\n%s: %s in %.1f s\n", t.paint(r.Verdict, strings.ToUpper(string(r.Verdict))), line, r.Seconds)
+	fmt.Fprintf(t.Out, "\n%s: %s in %.1f s\n", t.paint(r.Verdict, strings.ToUpper(string(r.Verdict))), r.tally(), r.Seconds)
 	if r.Reason != "" {
 		fmt.Fprintf(t.Out, "reason:   %s\n", printable(r.Reason))
 	}
@@ -149,4 +142,16 @@ func (t Terminal) notes(steps []Step) {
 	if slices.Sort(notes); notes != nil {
 		fmt.Fprintf(t.Out, "\n%s\n", strings.Join(slices.Compact(notes), "\n"))
 	}
+}
+
+func (r *Report) tally() string {
+	count := r.count()
+	line := fmt.Sprintf("%d passed, %d failed", count[Pass], count[Fail])
+	if n := count[excused]; n > 0 {
+		line += fmt.Sprintf(", %d known to fail or blocked by one that is", n)
+	}
+	if n := count[Inconclusive]; n > 0 {
+		line += fmt.Sprintf(", %d inconclusive", n)
+	}
+	return line
 }

@@ -7,7 +7,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
+	"regexp"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -61,7 +64,7 @@ func (o Options) Validate() error {
 }
 
 func (o Options) resolve() (options spec.Options, failures known.List, err error) {
-	options = spec.Options{Dir: o.Dir, Strict: o.Strict, Done: o.Progress}
+	options = spec.Options{Dir: o.Dir, Strict: o.Strict, Done: o.Progress, Rerun: o.rerun}
 	if o.Fault != "" && o.Target != "" {
 		return options, nil, errors.New("a fault is seeded in the built-in roles, so it does not go with a target")
 	}
@@ -88,6 +91,29 @@ func (o Options) resolve() (options spec.Options, failures known.List, err error
 	}
 	options.Checks, err = catalog.Select(o.Patterns...)
 	return options, failures, err
+}
+
+// rerun names a folder of its own, so that the evidence of the whole run stays.
+func (o Options) rerun(id string) string {
+	words := []string{"mbmslab", "run", id}
+	for _, flag := range [][2]string{{"--target", o.Target}, {"--fault", o.Fault}, {"--out", filepath.Join(o.Dir, "rerun")}} {
+		if flag[1] != "" {
+			words = append(words, flag[0], forShell(flag[1]))
+		}
+	}
+	if o.Strict {
+		words = append(words, "--strict")
+	}
+	return strings.Join(words, " ")
+}
+
+var plainWord = regexp.MustCompile(`^[\w./:@+-]+$`)
+
+func forShell(word string) string {
+	if plainWord.MatchString(word) {
+		return word
+	}
+	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
 }
 
 // Run runs the specs. Ginkgo runs one suite in a process, so a program can call

@@ -46,7 +46,7 @@ CAPTURE may be compressed with gzip, and - is standard input. No ports need be n
 	}
 	command.Flags().BoolVar(&asJSON, "json", false, "print the messages, streams and findings as one JSON object")
 	// With no default, a look at a run's capture does not replace that run's report.
-	command.Flags().StringVar(&dir, "out", "", "also write report.json and junit.xml into `DIR`")
+	command.Flags().StringVar(&dir, "out", "", "also write the reports into `DIR`")
 	return command
 }
 

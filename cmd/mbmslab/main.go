@@ -33,19 +33,32 @@ func (e exit) Error() string { return fmt.Sprint(e.cause) }
 
 func main() { os.Exit(run(os.Args[1:])) }
 
-func run(args []string) int {
+func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "mbmslab",
 		Short: "Conformance and load tests for 3GPP mission-critical group calls over MBMS",
 		Long: `Conformance and load tests for 3GPP mission-critical group calls over MBMS.
 
 Exit codes: 0 all passed, 1 something failed, 2 bad input, 3 no verdict.`,
+		Example: `  mbmslab run                               judge the built-in roles
+  mbmslab init --role server > mine.yaml    describe your own product
+  mbmslab run --target mine.yaml            and judge that
+  mbmslab load --groups 200 --duration 5s   measure 200 calls`,
 		Version:       reports.New("").Tool.Version,
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
-	root.AddCommand(listCommand(), runCommand(), selftestCommand(), loadCommand())
-	root.AddCommand(initCommand(), serveCommand(), inspectCommand(), trafficCommand(), reportCommand())
+	root.AddCommand(
+		listCommand(), runCommand(), selftestCommand(), initCommand(), serveCommand(), inspectCommand(),
+		loadCommand(), trafficCommand(), reportCommand(), versionCommand(),
+	)
+	root.SetFlagErrorFunc(suggestFlag)
+	completeValues(root)
+	return root
+}
+
+func run(args []string) int {
+	root := rootCommand()
 	root.SetArgs(args)
 	command, err := root.ExecuteC()
 	if err == nil {

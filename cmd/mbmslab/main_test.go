@@ -56,7 +56,10 @@ func reportOf(t *testing.T, cmd *exec.Cmd) reports.Report {
 	if err != nil || json.Unmarshal(b, &r) != nil || r.Format != 1 {
 		t.Fatalf("report.json: %v\n%s", err, b)
 	}
-	files := []string{"junit.xml"}
+	if err := fitsSchema(b); err != nil {
+		t.Error(err)
+	}
+	files := []string{"junit.xml", "summary.md"}
 	for _, c := range r.Captures {
 		files = append(files, c.Path)
 	}

@@ -2,8 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/json"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -13,17 +11,6 @@ import (
 	"github.com/mbmslab/mbmslab/reports"
 	"github.com/mbmslab/mbmslab/traffic"
 )
-
-func reportCommand() *cobra.Command {
-	command := &cobra.Command{
-		Use:   "report",
-		Short: "Work on the reports of earlier runs",
-		Args:  cobra.NoArgs,
-		RunE:  func(*cobra.Command, []string) error { return errors.New("report needs merge") },
-	}
-	command.AddCommand(mergeCommand())
-	return command
-}
 
 func mergeCommand() *cobra.Command {
 	var dir string
@@ -57,23 +44,13 @@ func mergeCommand() *cobra.Command {
 
 // readShard refuses the report that the merged one, in the folder out, would replace.
 func readShard(path, out string) (*reports.Report, error) {
-	const name = "report.json"
-	if info, err := os.Stat(path); err == nil && info.IsDir() {
-		path = filepath.Join(path, name)
-	}
-	b, err := os.ReadFile(path)
+	r, path, err := readReport(path)
 	if err != nil {
 		return nil, err
 	}
 	source, _ := os.Stat(path)
-	if target, err := os.Stat(filepath.Join(out, name)); err == nil && os.SameFile(source, target) {
+	if target, err := os.Stat(filepath.Join(out, reportName)); err == nil && os.SameFile(source, target) {
 		return nil, fmt.Errorf("%s would be replaced by the merged report; give another --out", path)
 	}
-	var r reports.Report
-	if err := json.Unmarshal(b, &r); err != nil {
-		return nil, fmt.Errorf("%s is not a report: %w", path, err)
-	} else if r.Format != reports.Format {
-		return nil, fmt.Errorf("%s has format %d, need %d", path, r.Format, reports.Format)
-	}
-	return &r, nil
+	return r, nil
 }

@@ -10,7 +10,7 @@ import (
 )
 
 func addOutFlag(command *cobra.Command, dir *string) {
-	command.Flags().StringVar(dir, "out", "mbmslab-report", "write report.json, junit.xml and captures into `DIR`")
+	command.Flags().StringVar(dir, "out", "mbmslab-report", "write the reports and captures into `DIR`")
 }
 
 // checkOutput finds a folder that cannot be written before the run, not after it.

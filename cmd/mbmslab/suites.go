@@ -18,10 +18,11 @@ const patternHelp = "A PATTERN is an ID, a procedure's name, or a glob over eith
 func listCommand() *cobra.Command {
 	var asJSON bool
 	command := &cobra.Command{
-		Use:     "list [PATTERN...]",
-		Short:   "List the steps and variants, with their clauses and the roles that they judge",
-		Long:    "List the steps and variants, with their clauses and the roles that they judge.\n\n" + patternHelp,
-		Example: "  mbmslab list 'mcptt-connect/*map'",
+		Use:               "list [PATTERN...]",
+		Short:             "List the steps and variants, with their clauses and the roles that they judge",
+		Long:              "List the steps and variants, with their clauses and the roles that they judge.\n\n" + patternHelp,
+		Example:           "  mbmslab list 'mcptt-connect/*map'",
+		ValidArgsFunction: completePatterns,
 		RunE: func(_ *cobra.Command, patterns []string) error {
 			checks, err := suites.List(patterns...)
 			if err != nil {
@@ -53,6 +54,7 @@ func runCommand() *cobra.Command {
   mbmslab run mcptt-connect/5 --out /tmp/evidence
   mbmslab run --fault map-wrong-tmgi
   mbmslab run --target mine.yaml --known-failures known.yaml`,
+		ValidArgsFunction: completePatterns,
 		RunE: func(command *cobra.Command, patterns []string) error {
 			options.Patterns = patterns
 			if err := refuseEmpty(command, "target", "known-failures"); err != nil {
@@ -82,10 +84,11 @@ func runCommand() *cobra.Command {
 func selftestCommand() *cobra.Command {
 	var dir string
 	command := &cobra.Command{
-		Use:     "selftest [PATTERN...]",
-		Short:   "Seed each fault, and show the step that catches it",
-		Long:    "Seed each fault, and show the step that catches it.\n\n" + patternHelp,
-		Example: "  mbmslab selftest mcptt-connect/3",
+		Use:               "selftest [PATTERN...]",
+		Short:             "Seed each fault, and show the step that catches it",
+		Long:              "Seed each fault, and show the step that catches it.\n\n" + patternHelp,
+		Example:           "  mbmslab selftest mcptt-connect/3",
+		ValidArgsFunction: completePatterns,
 		RunE: func(_ *cobra.Command, patterns []string) error {
 			if _, err := suites.List(patterns...); err != nil {
 				return err

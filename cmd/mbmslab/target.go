@@ -67,7 +67,8 @@ func serveCommand() *cobra.Command {
 It is the target file's product if that is of the same kind, and else the lab's
 role beside that product. /healthz, /metrics and the control interface share one
 HTTP port. Logs go to standard error.`,
-		Example: "  mbmslab serve server --target mine.yaml\n  mbmslab serve bmsc --listen 127.0.0.1:3868 --http 127.0.0.1:9090",
+		Example:   "  mbmslab serve server --target mine.yaml\n  mbmslab serve bmsc --listen 127.0.0.1:3868 --http 127.0.0.1:9090",
+		ValidArgs: []string{"server", "client", "bmsc", "location"},
 		RunE: func(command *cobra.Command, args []string) (err error) {
 			if config.Role, err = kindNamed(strings.Join(args, " "), serve.Roles); err != nil {
 				return err

@@ -12,14 +12,7 @@ import (
 )
 
 func trafficCommand() *cobra.Command {
-	command := &cobra.Command{
-		Use:   "traffic",
-		Short: "Run the RTP generator or the meter alone, with no calls",
-		Args:  cobra.NoArgs,
-		RunE:  func(*cobra.Command, []string) error { return errors.New("traffic needs send or meter") },
-	}
-	command.AddCommand(sendCommand(), meterCommand())
-	return command
+	return group("traffic", "Run the RTP generator or the meter alone, with no calls", sendCommand(), meterCommand())
 }
 
 func sendCommand() *cobra.Command {
@@ -97,7 +90,7 @@ func meterCommand() *cobra.Command {
 
 // addLoneOutFlag has no default, because a sender and a meter often start in one folder.
 func addLoneOutFlag(command *cobra.Command, dir *string) {
-	command.Flags().StringVar(dir, "out", "", "also write report.json and junit.xml into `DIR`")
+	command.Flags().StringVar(dir, "out", "", "also write the reports into `DIR`")
 }
 
 // addressFlag is HOST:PORT. With no host it is loopback.

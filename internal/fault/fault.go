@@ -10,6 +10,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/lab"
 	"github.com/mbmslab/mbmslab/internal/mc"
+	"github.com/mbmslab/mbmslab/internal/suggest"
 	"github.com/mbmslab/mbmslab/internal/trace"
 )
 
@@ -78,9 +79,14 @@ func CaughtBy(step string) []Fault {
 
 // Named returns one fault.
 func Named(name string) (Fault, error) {
-	all := All()
-	if i := slices.IndexFunc(all, func(f Fault) bool { return f.Name == name }); i >= 0 {
-		return all[i], nil
+	var names []string
+	for _, f := range All() {
+		if names = append(names, f.Name); f.Name == name {
+			return f, nil
+		}
+	}
+	if nearest := suggest.Nearest(name, names); nearest != "" {
+		return Fault{}, fmt.Errorf("there is no fault %q; did you mean %q?", name, nearest)
 	}
 	return Fault{}, fmt.Errorf("there is no fault %q; docs/checks.md lists them, map-wrong-tmgi for one", name)
 }

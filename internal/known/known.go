@@ -8,7 +8,6 @@ import (
 	"strings"
 
 	"github.com/mbmslab/mbmslab/internal/spec"
-	"github.com/mbmslab/mbmslab/internal/suggest"
 	"github.com/mbmslab/mbmslab/internal/yamlfile"
 	"github.com/mbmslab/mbmslab/reports"
 )
@@ -48,29 +47,23 @@ func (l List) Reason(id string) string {
 
 // Review says of each entry whether it is still true. One for steps that were not selected is let be.
 func (l List) Review(all []reports.Check, results []reports.Step) []reports.KnownFailure {
-	var ids []string
-	for _, check := range all {
-		ids = append(ids, check.ID)
-	}
 	reviewed := make([]reports.KnownFailure, len(l))
 	for i, e := range l {
-		reviewed[i] = reports.KnownFailure{ID: e.pattern, Reason: e.reason, Place: e.place, Stale: e.stale(ids, results)}
+		reviewed[i] = reports.KnownFailure{ID: e.pattern, Reason: e.reason, Place: e.place, Stale: e.stale(all, results)}
 	}
 	return reviewed
 }
 
-func (e entry) stale(ids []string, results []reports.Step) string {
-	matching := slices.DeleteFunc(slices.Clone(ids), func(id string) bool { return !spec.Matches(e.pattern, id) })
-	if nearest := suggest.Nearest(e.pattern, ids); len(matching) == 0 && nearest != "" {
-		return fmt.Sprintf("it matches no step; did you mean %q?", nearest)
-	} else if len(matching) == 0 {
-		return "it matches no step; `mbmslab list` shows the IDs"
+func (e entry) stale(all []reports.Check, results []reports.Step) string {
+	matching := slices.DeleteFunc(slices.Clone(all), func(c reports.Check) bool { return !spec.Matches(e.pattern, c.ID) })
+	if len(matching) == 0 {
+		return "it matches no step; " + spec.Hint(e.pattern, all)
 	}
 	var passing []string
 	inapplicable := 0
 	for _, r := range results {
 		switch {
-		case !slices.Contains(matching, r.ID):
+		case !spec.Matches(e.pattern, r.ID):
 		case r.Verdict == reports.Pass:
 			passing = append(passing, r.ID)
 		case r.Verdict == reports.NotApplicable:

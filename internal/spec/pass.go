@@ -27,6 +27,8 @@ type Options struct {
 
 	// Known gives the reason why a step may fail, or "".
 	Known func(id string) string
+	// Rerun gives the command that runs just one step.
+	Rerun func(id string) string
 	// Prepare may change each lab before it starts.
 	Prepare func(*lab.Lab)
 	// Done is called with the result of each step of a case that has run, when the case is over.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/lab"
+	"github.com/mbmslab/mbmslab/internal/suggest"
 	"github.com/mbmslab/mbmslab/internal/target"
 	"github.com/mbmslab/mbmslab/internal/trace"
 	"github.com/mbmslab/mbmslab/reports"
@@ -123,12 +124,28 @@ func (c Catalog) Select(patterns ...string) ([]reports.Check, error) {
 		if _, err := path.Match(pattern, ""); err != nil {
 			return nil, fmt.Errorf("pattern %q: %w", pattern, err)
 		} else if !slices.ContainsFunc(all, func(check reports.Check) bool { return Matches(pattern, check.ID) }) {
-			return nil, fmt.Errorf("pattern %q matches no step or variant; `mbmslab list` shows the IDs", pattern)
+			return nil, fmt.Errorf("pattern %q matches no step or variant; %s", pattern, Hint(pattern, all))
 		}
 	}
 	return slices.DeleteFunc(all, func(check reports.Check) bool {
 		return len(patterns) > 0 && !slices.ContainsFunc(patterns, func(p string) bool { return Matches(p, check.ID) })
 	}), nil
+}
+
+// Hint words what a pattern that matches none of the checks may have meant.
+func Hint(pattern string, checks []reports.Check) string {
+	var names []string
+	for _, check := range checks {
+		procedure, name, _ := strings.Cut(check.ID, "/")
+		if name == pattern && name[0] > '9' {
+			return fmt.Sprintf("did you mean %q?", check.ID)
+		}
+		names = append(names, procedure, check.ID)
+	}
+	if nearest := suggest.Nearest(pattern, names); nearest != "" {
+		return fmt.Sprintf("did you mean %q?", nearest)
+	}
+	return "`mbmslab list` shows the IDs"
 }
 
 // Matches reports whether a pattern selects an ID.

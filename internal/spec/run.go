@@ -88,6 +88,9 @@ func (p *Pass) record(c *Case, index int, completed bool, took time.Duration) (p
 	}
 	if r := s.result; r != nil {
 		r.Verdict, r.Reason, r.KnownFailure, r.Seconds = verdict, reason, known, took.Seconds()
+		if verdict != reports.Pass && reason != reports.Interrupted && p.Unreachable == nil && p.options.Rerun != nil {
+			r.Rerun = p.options.Rerun(r.ID)
+		}
 		r.MediaGap, t.mediaGap = t.mediaGap, nil
 		r.Findings = append(r.Findings, t.findings...)
 		r.Frames, r.Evidence = evidenceOf(t.cited)
