@@ -42,7 +42,7 @@ func TestGoInstallFromALocalGitURL(t *testing.T) {
 	t.Parallel()
 	const module = "github.com/mbmslab/mbmslab"
 	bin, clone := t.TempDir(), filepath.Join(t.TempDir(), "clone")
-	runIn(t, "../..", nil, "git", "init", "--quiet", "--bare", clone)
+	runIn(t, "../..", nil, "git", "init", "--quiet", "--bare", "--initial-branch=main", clone)
 	runIn(t, "../..", nil, "git", "-C", clone, "fetch", "--quiet", "--update-shallow", strings.TrimSpace(runIn(t, "../..", nil, "git", "rev-parse", "--show-toplevel")), "HEAD:refs/heads/main")
 	commit := strings.TrimSpace(runIn(t, clone, nil, "git", "rev-parse", "main"))
 	runIn(t, t.TempDir(), []string{

@@ -90,7 +90,9 @@ func TestTsharkFindsNothingMalformed(t *testing.T) {
 	eachCapture(t, func(t *testing.T, _ result, c reports.Capture, frames []frame) {
 		for i, f := range frames {
 			// Wireshark reads only the start of an H.264 slice, and says so with a warning.
-			if f.is("h264") && slices.Equal(f["_ws.expert.message"], []string{"[Not decoded yet]"}) {
+			// It also remarks, at its lowest level, on any port that the kernel picks near 33434.
+			said := slices.DeleteFunc(slices.Clone(f["_ws.expert.message"]), func(m string) bool { return strings.HasPrefix(m, "Possible traceroute") })
+			if f.is("h264") && slices.Equal(said, []string{"[Not decoded yet]"}) {
 				continue
 			}
 			known := f.is("sip") || f.is("http") || f.is("diameter") || f.is("rtcp") || f.is("rtp")
