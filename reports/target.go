@@ -65,7 +65,7 @@ func (t Terminal) target(r *Report) {
 	for _, s := range r.Steps {
 		if s.Lacks != nil {
 			unclaimed, lacking = unclaimed+1, append(lacking, s.Lacks...)
-		} else if s.Verdict == NotApplicable {
+		} else if s.Verdict == NotApplicable && s.TargetRole == "" {
 			others++
 		}
 	}

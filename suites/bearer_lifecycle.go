@@ -14,6 +14,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/target"
 	"github.com/mbmslab/mbmslab/internal/trace"
 	"github.com/mbmslab/mbmslab/internal/wire/mb2c"
+	"github.com/mbmslab/mbmslab/internal/wire/mcxml"
 )
 
 // bearerLifecycle judges what a server does with a bearer from its start to its
@@ -95,10 +96,23 @@ func (c *call) getsTMGI(b bearer, implicit bool) {
 	c.t.Await(tmgiRequest("that allocates a TMGI", func(m *mb2c.Message) bool { return m.Allocate != nil && m.Allocate.Count > 0 }))
 }
 
+func updates(r mb2c.BearerRequest) bool { return r.Indication == mb2c.Update }
+
+var modification = bearerRequest("that modifies a bearer", updates).From(server1)
+
+// announcedIn returns what a MESSAGE says of a bearer. If it does not name that, its first announcement shows the error.
+func announcedIn(e *trace.Entry, b bearer) mcxml.Announcement {
+	all := e.Body().Announcements()
+	return all[max(slices.IndexFunc(all, func(a mcxml.Announcement) bool { return a.TMGI.Matches(b.tmgi) }), 0)]
+}
+
+func (b bearer) cancellation() trace.Match {
+	return trace.Announcement().From(server1).Where("with no service area", func(e *trace.Entry) bool { return announcedIn(e, b).Areas == nil })
+}
+
 // isModified returns the bearer's first modification, once that is granted.
 func (c *call) isModified(b bearer) (*trace.Entry, mb2c.BearerRequest) {
-	updates := func(r mb2c.BearerRequest) bool { return r.Indication == mb2c.Update }
-	gar := c.t.Await(bearerRequest("that modifies a bearer", updates).From(b.owner))
+	gar := c.t.Await(modification)
 	i := slices.IndexFunc(gar.MB2C.Bearers, updates)
 	request := gar.MB2C.Bearers[i]
 	c.t.Require(request.TMGI != nil && *request.TMGI == b.tmgi && request.Flow != nil && *request.Flow == b.flow,
@@ -114,7 +128,7 @@ func modificationCases(script *spec.Script) {
 		gar, request := c.isModified(sub.bearer)
 		t.Require(sameAreas(request.Areas, t.Plan.Areas), fmt.Sprint("all the areas, ", t.Plan.Areas, ", in the modification"), spec.Seen(gar, fmt.Sprint(request.Areas)))
 		t.Await(c.announcementOf(sub.bearer).To(client2).After(gar).Where("and the new one", func(e *trace.Entry) bool {
-			return sameAreas(e.Body().Announcements()[0].Areas, request.Areas)
+			return sameAreas(announcedIn(e, sub.bearer).Areas, request.Areas)
 		}))
 		t.Repeat(func() { c.speaks(client1) }, sub.reaches(client2, sub.media()).After(gar))
 		c.travelsOnBearer(c.speaks(client1), sub, client2, client3)
@@ -126,6 +140,8 @@ func modificationCases(script *spec.Script) {
 		c.givenJoined(client1, client2)
 		c.givenAffiliated(client3)
 		sub := c.givenOnMBMS(client1, client2)
+		t.StayQuiet()
+		t.Never(modification)
 		c.user(client3, "makes an emergency call", func(ctx context.Context, u lab.Controls) error { return u.JoinInEmergency(ctx, c.group) })
 		gar, request := c.isModified(sub.bearer)
 		before := sub.request.QoS.Priority
@@ -157,8 +173,11 @@ func (b bearer) release() trace.Match {
 func givenUnneeded(t *spec.T) (c *call, b bearer) {
 	c = newCall(t)
 	c.givenAffiliated(client2)
-	t.Given("a bearer is announced, and then loses its listener", func() {
+	t.Given("a bearer is announced, and stays until it loses its listener", func() {
 		b = c.bearerIsReady(server1, c.areaA, client2)
+		t.StayQuiet()
+		t.Never(b.deactivation())
+		t.Never(b.cancellation())
 		c.user(client2, "ends its affiliation", func(ctx context.Context, u lab.Controls) error { return u.Affiliate(ctx) })
 	})
 	return c, b
@@ -182,8 +201,8 @@ func deactivationCases(script *spec.Script) {
 
 	script.Variant("announcement-cancelled", server1, "cancels the announcement of a bearer that it gives up", bearerUse(lab.MBMS{}), func(t *spec.T) {
 		c, b := givenUnneeded(t)
-		e := t.Await(trace.Announcement().From(server1).To(client2).Where("with no service area", func(e *trace.Entry) bool { return e.Body().Announcements()[0].Areas == nil }))
-		cancelled := e.Body().Announcements()[0]
+		e := t.Await(b.cancellation().To(client2))
+		cancelled := announcedIn(e, b)
 		t.Expect(cancelled.TMGI.Matches(b.tmgi), fmt.Sprint("the bearer's TMGI ", b.tmgi, " in the cancellation"), spec.Seen(e, cancelled.TMGI))
 		t.Prefer(cancelled.GPMS == nil && e.Body().SDP == nil, "neither GPMS nor an SDP part in a cancellation", spec.Seen(e, "one or both"))
 		c.isAccepted(e)
@@ -250,7 +269,7 @@ func listenerCases(script *spec.Script) {
 	script.Variant("suspension", server1, "goes to unicast when a listener reports that the bearer is about to be suspended, and back", bearerUse(lab.MBMS{}), func(t *spec.T) {
 		c, sub := givenTalking(t)
 		announcement := t.Await(c.announcementOf(sub.bearer).To(client2))
-		asked := announcement.Body().Announcements()[0].ReportSuspension
+		asked := announcedIn(announcement, sub.bearer).ReportSuspension
 		t.Require(asked == nil || *asked, "an announcement that does not forbid suspension reports", spec.Seen(announcement, "report-suspension false"))
 		reports := func(suspending bool) {
 			now := t.Now()

@@ -1,6 +1,7 @@
 package suites
 
 import (
+	"cmp"
 	"context"
 	"encoding/binary"
 	"fmt"
@@ -27,8 +28,9 @@ const speechBitrate = 64_000
 
 // gcs is the vocabulary for judging a BM-SC: the probe as a group communication server.
 type gcs struct {
-	t    *spec.T
-	peer *diameter.Peer
+	t       *spec.T
+	peer    *diameter.Peer
+	relayed bool // the peer is an agent, and not the BM-SC
 	target.Network
 	inA, inB []mbms.ServiceArea
 	sent     uint16 // packets on MB2-U
@@ -42,7 +44,15 @@ func connects(t *spec.T, name string) *gcs {
 		g.peer, err = t.Lab.ConnectToBMSC(ctx, name)
 		return err
 	})
+	g.relayed = slices.Contains(t.Lab.Trace.All(trace.MB2C("CEA"))[0].MB2C.Applications, mb2c.RelayApplicationID)
 	return g
+}
+
+// isDirect is for what goes one hop only (RFC 6733 5).
+func (g *gcs) isDirect() {
+	if g.relayed {
+		g.t.NotApplicable("a Diameter agent answers this, not the BM-SC")
+	}
 }
 
 func givenConnected(t *spec.T) (g *gcs) {
@@ -52,13 +62,25 @@ func givenConnected(t *spec.T) (g *gcs) {
 
 // asks returns the answer, whatever its result.
 func (g *gcs) asks(request mb2c.Message) *trace.Entry {
-	now := g.t.Now()
+	var now trace.Mark
+	var undelivered error
 	g.t.Do("an answer", func(ctx context.Context) error {
-		if answer, err := g.peer.Request(ctx, &request); answer == nil {
-			return err
+		for {
+			now = g.t.Now()
+			answer, err := g.peer.Request(ctx, &request)
+			if answer == nil && undelivered == nil {
+				return err
+			} else if answer != nil && (!g.relayed || !answer.Result.IsUndelivered()) {
+				undelivered = nil
+				return nil
+			}
+			if undelivered = cmp.Or(undelivered, err); ctx.Err() != nil || answer == nil {
+				return nil
+			}
+			g.t.StayQuiet() // the agent may not have its connection yet
 		}
-		return nil
 	})
+	g.t.Assuming("the Diameter agent reaches the BM-SC", func() { g.t.Expect(undelivered == nil, "an answer of the BM-SC", fmt.Sprint(undelivered)) })
 	answer := g.t.Await(trace.AnswerTo(g.t.Await(trace.MB2C(request.Name()).From(lab.Probe).Since(now))))
 	g.t.Expect(answer.MB2C.SessionID == request.SessionID, "the request's Session-Id in the answer", spec.Seen(answer, answer.MB2C.SessionID))
 	return answer
@@ -107,17 +129,17 @@ func stopping(b mb2c.BearerResponse) mb2c.BearerRequest {
 	return mb2c.BearerRequest{Indication: mb2c.Stop, TMGI: b.TMGI, Flow: b.Flow}
 }
 
-func (g *gcs) requests(r mb2c.BearerRequest) (*trace.Entry, mb2c.BearerResponse) {
-	gaa := g.acts(mb2c.Message{Bearers: []mb2c.BearerRequest{r}})
+func (g *gcs) responseIn(gaa *trace.Entry) mb2c.BearerResponse {
 	g.t.Require(len(gaa.MB2C.BearerResponses) == 1, "one MBMS-Bearer-Response", spec.Seen(gaa, fmt.Sprint(len(gaa.MB2C.BearerResponses), ", with Result-Code ", gaa.MB2C.Result)))
-	return gaa, gaa.MB2C.BearerResponses[0]
+	return gaa.MB2C.BearerResponses[0]
 }
 
 // grants wants a success that names the bearer.
 func (g *gcs) grants(r mb2c.BearerRequest) mb2c.BearerResponse {
 	t := g.t
-	gaa, response := g.requests(r)
+	gaa := g.acts(mb2c.Message{Bearers: []mb2c.BearerRequest{r}})
 	g.isSuccess(gaa)
+	response := g.responseIn(gaa)
 	t.Require(response.Result.OK(), "a request that is granted", spec.Seen(gaa, response.Result))
 	t.Require(response.TMGI != nil && response.Flow != nil, "a TMGI and an MBMS-Flow-Identifier in the response", spec.Seen(gaa, "not both"))
 	if r.TMGI != nil {
@@ -141,7 +163,12 @@ func (g *gcs) givenBearer(bitrate uint32) (b mb2c.BearerResponse) {
 
 // refuses wants a failure with one of the bits. That Result-Code stays 2001 is not established.
 func (g *gcs) refuses(r mb2c.BearerRequest, bits mb2c.BearerResult) {
-	gaa, response := g.requests(r)
+	gaa := g.acts(mb2c.Message{Bearers: []mb2c.BearerRequest{r}})
+	if gaa.MB2C.BearerResponses == nil && gaa.MB2C.Result != mb2c.Success {
+		g.t.Prefer(false, fmt.Sprint("an MBMS-Bearer-Response with a bit of ", bits), spec.Seen(gaa, fmt.Sprint("just Result-Code ", gaa.MB2C.Result)))
+		return
+	}
+	response := g.responseIn(gaa)
 	g.t.Expect(!response.Result.OK() && response.Result&bits != 0, fmt.Sprint("a refusal with a bit of ", bits), spec.Seen(gaa, response.Result))
 	g.t.Prefer(gaa.MB2C.Result == mb2c.Success, "Result-Code 2001 beside the bits", spec.Seen(gaa, gaa.MB2C.Result))
 }

@@ -29,16 +29,18 @@ func bmscCase(script *spec.Script, name, clause, title string, body func(*spec.T
 
 func connectionCases(script *spec.Script) {
 	script.Variant("capabilities", lab.BMSC, "answers the capabilities exchange with the MB2-C application", bmscWith(lab.Limits{}), func(t *spec.T) {
-		connects(t, "gcs")
+		connects(t, "gcs").isDirect()
 		cea := t.Await(trace.MB2C("CEA").From(lab.BMSC))
 		t.Expect(cea.MB2C.HostAddress.IsValid(), "Host-IP-Address in the CEA", spec.Seen(cea, "none"))
 	}).In("RFC 6733 5.3")
 
 	bmscCase(script, "watchdog", "RFC 6733 5.5", "answers a watchdog request", func(_ *spec.T, g *gcs) {
+		g.isDirect()
 		g.isSuccess(g.asks(mb2c.Message{Command: mb2c.DeviceWatchdog}))
 	})
 
 	bmscCase(script, "disconnect", "RFC 6733 5.4", "answers a disconnect request", func(_ *spec.T, g *gcs) {
+		g.isDirect()
 		g.isSuccess(g.asks(mb2c.Message{Command: mb2c.DisconnectPeer, DisconnectCause: new(uint32(0))}))
 	})
 }
@@ -82,14 +84,24 @@ func tmgiCases(script *spec.Script) {
 		t.Expect(result&mb2c.DeallocationUnknownTMGI != 0, "the bit 0x4 (unknown TMGI)", spec.Seen(gaa, fmt.Sprintf("%#x", uint32(result))))
 	})
 
-	script.Variant("expiry", lab.BMSC, "tells the server when a TMGI has expired, and no sooner", bmscWith(lab.Limits{TMGILifetime: time.Second}), func(t *spec.T) {
+	script.Variant("expiry", lab.BMSC, "tells the server when a TMGI has expired, and no sooner; one that was renewed lives on", bmscWith(lab.Limits{TMGILifetime: 3 * time.Second}), func(t *spec.T) {
 		g, lifetime := givenConnected(t), t.Plan.TMGILifetime()
-		asked := time.Now()
-		tmgi := g.givenTMGI()
-		gnr := t.AwaitTimer(lifetime, trace.MB2C("GNR").From(lab.BMSC))
-		t.Expect(slices.Contains(gnr.MB2C.Expired, tmgi), fmt.Sprint("TMGI-Expiry with ", tmgi), spec.Seen(gnr, fmt.Sprint(gnr.MB2C.Expired)))
 		// The wire has whole seconds, and so may the BM-SC's clock.
-		t.Expect(gnr.Time.Sub(asked) > lifetime-time.Second, fmt.Sprint("the expiry after ", lifetime), spec.Seen(gnr, gnr.Time.Sub(asked)))
+		livesFrom := func(start time.Time, tmgi mbms.TMGI) {
+			t.Never(trace.MB2C("GNR").Where(fmt.Sprint("that ends ", tmgi, " before its ", lifetime, " are over"), func(e *trace.Entry) bool {
+				return slices.Contains(e.MB2C.Expired, tmgi) && e.Time.Sub(start) < lifetime-time.Second
+			}))
+		}
+		allocated := time.Now()
+		kept, tmgi := g.givenTMGI(), g.givenTMGI()
+		t.Lapse(lifetime / 2)
+		renewed := time.Now()
+		g.allocation(mb2c.AllocationRequest{Renew: []mbms.TMGI{kept}})
+		gnr := t.AwaitTimer(lifetime, trace.MB2C("GNR").From(lab.BMSC))
+		t.StayQuiet()
+		livesFrom(allocated, tmgi)
+		livesFrom(renewed, kept)
+		t.Expect(slices.Contains(gnr.MB2C.Expired, tmgi), fmt.Sprint("TMGI-Expiry with ", tmgi), spec.Seen(gnr, fmt.Sprint(gnr.MB2C.Expired)))
 		t.Expect(gnr.MB2C.Destination.Host != "", "Destination-Host in the GNR", spec.Seen(gnr, "none"))
 		g.refuses(starting(&tmgi, g.inA, speechBitrate), mb2c.BearerUnknownTMGI)
 	}).In("TS 29.468 5.2.3").Needs(target.Expiry)

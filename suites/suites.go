@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -229,6 +230,8 @@ func runSpecs(register func()) error {
 	ginkgo.Describe("mbmslab", register)
 	formatter.ColorableStdOut = io.Discard
 	suite, reporter := ginkgo.GinkgoConfiguration()
+	// Each wait has a limit of its own, and a person at the prompt has none.
+	suite.Timeout, suite.GracePeriod = math.MaxInt64/2, time.Hour
 	ginkgo.RunSpecs(ignoreFailure{}, "mbmslab", suite, reporter)
 	return nil
 }

@@ -13,7 +13,9 @@ import (
 	"github.com/spf13/cobra"
 )
 
-var reportSchema = sync.OnceValue(func() *jsonschema.Schema { return jsonschema.NewCompiler().MustCompile("../../docs/report.schema.json") })
+var reportSchema = sync.OnceValue(func() *jsonschema.Schema {
+	return jsonschema.NewCompiler().MustCompile("../../docs/report.schema.json")
+})
 
 func fitsSchema(report []byte) error {
 	document, err := jsonschema.UnmarshalJSON(bytes.NewReader(report))

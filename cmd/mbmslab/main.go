@@ -91,7 +91,8 @@ type labJob = func(context.Context, reports.Terminal) (*reports.Report, error)
 func inThisNetwork(dir string, job labJob) error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
-	signal.Ignore(syscall.SIGPIPE) // `| head` must not cost the report
+	// `| head` must not cost the report. Ignoring the signal would pass that on to a control command.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	// A run that is killed must not leave an old verdict beside its new captures.
 	if dir != "" {
 		if err := checkOutput(dir); err != nil {

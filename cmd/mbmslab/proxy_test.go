@@ -114,3 +114,23 @@ func TestThroughAProxyThatChallengesEveryRequest(t *testing.T) {
 		}
 	}
 }
+
+func TestAServerThatItsProxyCannotReachIsDown(t *testing.T) {
+	b := newRig(t, target.Server)
+	b.edit(`# outbound_proxy: .*`, "outbound_proxy: "+b.at(sparePort))
+	b.edit(`(?m)^  http: .*`, "")
+	b.edit(`message: 5s`, "message: 2s")
+	front, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.MustParseAddrPort(b.at(sparePort))))
+	if err != nil {
+		t.Fatal(err)
+	}
+	p := &strictProxy{}
+	defer p.running.Wait()
+	defer func() { _ = front.Close() }()
+	p.pump(front, func(msg sip.Message, from netip.AddrPort) {
+		_, _ = front.WriteToUDPAddrPort([]byte(sip.NewResponseFromRequest(msg.(*sip.Request), sip.StatusServiceUnavailable, "Service Unavailable", nil).String()), from)
+	})
+	if r, _ := b.runs(exitNoVerdict); !strings.Contains(r.Reason, "refused with 503") {
+		t.Errorf("got %q", r.Reason)
+	}
+}

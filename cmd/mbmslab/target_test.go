@@ -3,15 +3,20 @@ package main
 import (
 	"bufio"
 	"bytes"
+	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 
@@ -261,6 +266,58 @@ func TestKnownFailures(t *testing.T) {
 		if got := verdicts(reportOf(t, cmd)); got != "pnfiii" || green != (c.code == exitPass) {
 			t.Errorf("%s: got %s and\n%s", c.entries, got, junit)
 		}
+	}
+}
+
+func TestAKnownFailureExcusesWhatItBlocksButNoCrash(t *testing.T) {
+	b := newRig(t, target.Server)
+	b.edit(`(?m)^  http: .*`, "")
+	b.edit(`(?m)^waits:`, "timers: {retry: 50ms}\nwaits:")
+	list := filepath.Join(t.TempDir(), "known.yaml")
+	if err := os.WriteFile(list, []byte("format: 1\nknown_failures: [{id: mcptt-connect/3, reason: x}]"), 0o666); err != nil {
+		t.Fatal(err)
+	}
+	var crashes, dead atomic.Bool
+	wrong := wrongTMGIInMap(t)
+	b.servesThrough(func(m edge.Message) []edge.Message {
+		if dead.Swap(dead.Load() || crashes.Load() && m.Interface == edge.MB2U) && m.Interface == edge.SIP {
+			return nil
+		}
+		return wrong(m)
+	})
+	b.runs(exitPass, "mcptt-connect/5", "--known-failures", list)
+	crashes.Store(true)
+	if r, _ := b.runs(exitNoVerdict, "mcptt-connect/3", "--known-failures", list); !strings.Contains(r.Reason, "unreachable") {
+		t.Errorf("got %q", r.Reason)
+	}
+}
+
+func TestAnInterruptedResetIsMadeGood(t *testing.T) {
+	b := newRig(t, target.Server)
+	var mu sync.Mutex
+	var actions []string
+	resetting := make(chan struct{})
+	hook := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		body, _ := io.ReadAll(r.Body)
+		mu.Lock()
+		actions = append(actions, r.URL.Path)
+		mu.Unlock()
+		if bytes.Contains(body, []byte(`"case"`)) {
+			close(resetting)
+			<-r.Context().Done()
+		}
+	}))
+	b.edit(`(?m)^  http: .*`, "  http: "+hook.URL)
+	cmd := b.command(numberedSteps)
+	if runtime.GOOS == "windows" {
+		t.Skip("a process cannot be sent an interrupt")
+	} else if err := cmd.Start(); err != nil {
+		t.Fatal(err)
+	}
+	<-resetting
+	_ = errors.Join(cmd.Process.Signal(os.Interrupt), cmd.Wait()) // the exit code tells
+	if hook.Close(); cmd.ProcessState.ExitCode() != exitNoVerdict || fmt.Sprint(actions) != "[/stop /reset /reset]" {
+		t.Errorf("got %v and %s", cmd.ProcessState, actions)
 	}
 }
 

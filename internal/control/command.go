@@ -26,6 +26,7 @@ type command struct {
 func (c command) prepare(ctx context.Context, name string) *exec.Cmd {
 	cmd := exec.CommandContext(ctx, c.Command[0], append(slices.Clone(c.Command[1:]), name)...)
 	cmd.Dir, cmd.WaitDelay = c.Dir, time.Second
+	endWithChildren(cmd)
 	return cmd
 }
 

@@ -46,7 +46,15 @@ func mb2() []Fault {
 		of("deallocation", "tmgi-never-freed", "a bearer is granted on the freed TMGI", refused, result(mb2c.BearerSuccess)),
 		of("deallocation-refused", "frees-any-tmgi", "freeing an unknown TMGI succeeds", deallocated,
 			diameter(func(m *mb2c.Message) { m.Deallocated[0].Result = mb2c.DeallocationSuccess })),
-		of("expiry", "expiry-wrong-tmgi", "the notification names another TMGI", trace.MB2C("GNR"), diameter(func(m *mb2c.Message) { m.Expired[0] = strangeTMGI })),
+		of("expiry", "renewal-has-no-effect", "the renewed TMGI expires with the other", trace.MB2C("GNR"), diameter(func(m *mb2c.Message) {
+			m.Expired = append(m.Expired, mbms.TMGI{ServiceID: 1, PLMN: mbms.TestPLMN})
+		})),
+		of("expiry", "expires-at-once", "a TMGI's expiry is told as soon as it is allocated", allocated, both(keep, diameter(func(m *mb2c.Message) {
+			*m = mb2c.Message{
+				Command: mb2c.GCSNotification, Request: true, Proxiable: true, Application: m.Application, HopByHop: ^m.HopByHop, EndToEnd: ^m.EndToEnd,
+				SessionID: m.SessionID, Origin: m.Origin, Destination: m.Origin, Expired: m.Allocated.TMGIs,
+			}
+		}))),
 		of("activation", "bmsc-address-unspecified", "the BMSC-Address is the wildcard that the BM-SC listens on", granted, responds(func(b *mb2c.BearerResponse) {
 			b.UserPlane = netip.AddrPortFrom(netip.IPv4Unspecified(), b.UserPlane.Port())
 		})),
@@ -58,8 +66,8 @@ func mb2() []Fault {
 		of("unknown-area", "area-bit-off-by-one", "the refusal has the bit below the right one", refused, result(mb2c.BearerQoSRefused)),
 		of("unknown-flow", "stops-any-flow", "the flow identifier is not looked at", refused, result(mb2c.BearerSuccess)),
 		of("overlapping-area", "overlap-as-system-error", "the refusal says system error", refused, result(mb2c.BearerSystemError)),
-		of("incomplete-request", "refusal-without-response", "the answer has a Result-Code and no MBMS-Bearer-Response", refused,
-			diameter(func(m *mb2c.Message) { m.BearerResponses, m.Result = nil, mb2c.MissingAVP })),
+		of("incomplete-request", "refusal-without-response", "the answer says 2001 and has no MBMS-Bearer-Response", refused,
+			diameter(func(m *mb2c.Message) { m.BearerResponses = nil })),
 		of("foreign-tmgi", "owner-not-checked", "any server may stop a bearer", refused, result(mb2c.BearerSuccess)),
 		of("capacity", "area-capacity-never-freed", "the area stays full after its bearer has stopped", granted, once(stop, func(s sending) []edge.Message {
 			if s.MB2C.BearerResponses[0].UserPlane.IsValid() {

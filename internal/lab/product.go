@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"sync"
 	"time"
 
@@ -30,8 +31,9 @@ var ErrUnreachable = errors.New("the target is unreachable")
 // Product is someone else's implementation, for all the labs of a run. They must run one at a time.
 type Product struct {
 	*target.Target
-	driver  control.Driver // nil if it has no control
-	stopped bool
+	driver    control.Driver // nil if it has no control
+	stopped   bool
+	disturbed bool // it has been stopped or reset since it last had its standing provisioning
 }
 
 // NewProduct returns the product of a target file.
@@ -52,6 +54,7 @@ func (p *Product) manage(ctx context.Context, a control.Action) error {
 		return nil
 	}
 	err := p.driver.Do(ctx, a)
+	p.disturbed = p.disturbed || p.takesSetup() && (err == nil || ctx.Err() != nil)
 	if p.stopped = err == nil && a.Name == control.Stop; err == nil || errors.Is(err, control.ErrDeclined) {
 		return err
 	}
@@ -66,11 +69,26 @@ func (p *Product) stop(ctx context.Context) error {
 	return p.manage(ctx, control.Action{Name: control.Stop})
 }
 
-// Restore starts a product that the last case has stopped, with its standing provisioning.
-func (p *Product) Restore() {
-	if p.stopped && p.takesSetup() {
-		l := New(Standing(p.Target))
-		_ = p.manage(context.Background(), control.Action{Name: control.Reset, Setup: l.Setup(l.Plan.External)}) // the next run resets it anyway
+// Restore gives a product that cases have reset its standing provisioning.
+func (p *Product) Restore() error {
+	if !p.disturbed {
+		return nil
+	}
+	l := New(Standing(p.Target))
+	err := p.manage(context.Background(), control.Action{Name: control.Reset, Setup: l.Setup(l.Plan.External)})
+	p.disturbed = false
+	return err
+}
+
+// Ping waits for a sign of life from a server or a BM-SC.
+func (p *Product) Ping(ctx context.Context) error {
+	switch p.Kind {
+	case target.Server:
+		return p.reach(ctx, p.askOptions)
+	case target.BMSC:
+		return p.reach(ctx, p.connect)
+	default:
+		return nil
 	}
 }
 
@@ -81,17 +99,13 @@ func (l *Lab) attach(ctx context.Context) error {
 		return err
 	}
 	l.closers = append(l.closers, func() { _ = p.stop(context.Background()) }) // the next case tries again, and says why it failed
-	switch p.Kind {
-	case target.Server:
-		return p.reach(ctx, p.askOptions)
-	case target.BMSC:
-		if err := p.reach(ctx, p.connect); err != nil {
-			return err
-		}
+	switch err := p.Ping(ctx); {
+	case err != nil || p.Kind == target.Server:
+		return err
+	case p.Kind == target.BMSC:
 		return l.watchBearers()
-	default:
-		return l.attachClient(ctx)
 	}
+	return l.attachClient(ctx)
 }
 
 // reach tries until a product that is still starting has had its time.
@@ -109,7 +123,10 @@ func (p *Product) reach(ctx context.Context, try func(context.Context) error) er
 	return nil
 }
 
-// askOptions takes any final response as a sign of life.
+// noWayOn is what a proxy answers for a server that it cannot reach.
+var noWayOn = []int{sip.StatusRequestTimeout, sip.StatusBadGateway, sip.StatusServiceUnavailable, sip.StatusGatewayTimeout}
+
+// askOptions takes any final response of the server itself as a sign of life.
 func (p *Product) askOptions(ctx context.Context) error {
 	agent, err := sipua.Listen(&edge.Host{Addr: p.Lab.Address}, false)
 	if err != nil {
@@ -128,7 +145,7 @@ func (p *Product) askOptions(ctx context.Context) error {
 		to.Addr = p.Proxy
 		mcsip.RouteVia(req, to.Addr, to.TCP)
 	}
-	if res, err := agent.Do(ctx, req, to); res == nil {
+	if res, err := agent.Do(ctx, req, to); res == nil || p.Proxy.IsValid() && slices.Contains(noWayOn, res.StatusCode) {
 		return fmt.Errorf("SIP over %s: %w", transport, err)
 	}
 	return nil

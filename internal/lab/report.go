@@ -25,7 +25,7 @@ func CapturePath(name string) string { return path.Join("captures", name+".pcapn
 
 // SaveCapture writes the trace into an output folder.
 func (l *Lab) SaveCapture(dir, name string) (reports.Capture, error) {
-	c := reports.Capture{Path: CapturePath(name), DecodeAs: l.Trace.DecodeAs()}
+	c := reports.Capture{Path: CapturePath(name), DecodeAs: append([]string{}, l.Trace.DecodeAs()...)}
 	return c, atomicfile.Write(filepath.Join(dir, filepath.FromSlash(c.Path)), l.Trace.WriteCapture)
 }
 

@@ -40,6 +40,7 @@ type Pass struct {
 	options Options
 	ctx     context.Context
 	cases   []*Case
+	closed  bool
 
 	Results     []reports.Step // one for each of Options.Checks
 	Captures    []reports.Capture
@@ -136,7 +137,7 @@ func tellGinkgo(r reports.Step, blocked bool) {
 	case r.Verdict == reports.Pass:
 	case r.KnownFailure != "":
 		ginkgo.Skip("a known failure: " + r.KnownFailure + "\n" + account)
-	case blocked:
+	case blocked, r.Verdict == reports.NotApplicable:
 		ginkgo.Skip(account)
 	default:
 		ginkgo.Fail(account)

@@ -51,6 +51,12 @@ func (t *T) CanCheck(role edge.Role, f target.Feature) bool {
 	return t.Has(role, f)
 }
 
+// NotApplicable ends a variant that the wire shows not to be about the product.
+func (t *T) NotApplicable(why string) {
+	t.inapplicable = why
+	t.Stop()
+}
+
 // checkControl names a broken control beside the timeout that it may have caused.
 func (t *T) checkControl() {
 	if err := t.Lab.Trouble(); err != nil && slices.Contains(t.judges, t.Plan.External) {

@@ -1,9 +1,11 @@
 package spec
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"slices"
 	"time"
 
@@ -66,7 +68,7 @@ func (p *Pass) start(c *Case) {
 func (p *Pass) record(c *Case, index int, completed bool, took time.Duration) (passed bool) {
 	t, s := c.t, c.steps[index]
 	// Under --strict a warning fails the step, but blocks no other.
-	broken := t.Failed()
+	broken, culprit := t.Failed(), s.check.ID
 	if broken && s.result == nil && c.plan.Product != nil { // to the product's next step, this one is a precondition
 		t.findings = asPrecondition(s.check.ID+" passes", t.findings)
 		index += slices.IndexFunc(c.steps[index:], func(later *Step) bool { return later.result != nil })
@@ -76,6 +78,8 @@ func (p *Pass) record(c *Case, index int, completed bool, took time.Duration) (p
 	switch {
 	case broken || p.options.Strict && len(t.findings) > 0 && t.blocked == "":
 		verdict = reports.Fail
+	case t.inapplicable != "":
+		verdict, reason = reports.NotApplicable, t.inapplicable
 	case t.blocked != "":
 		verdict, reason = reports.Inconclusive, t.blocked
 	case !completed:
@@ -83,12 +87,12 @@ func (p *Pass) record(c *Case, index int, completed bool, took time.Duration) (p
 	case len(t.cited) == 0 && t.credited:
 		verdict, reason = reports.Inconclusive, "the step saw nothing"
 	}
-	if p.options.Known != nil && verdict != reports.Inconclusive {
-		known = p.options.Known(s.check.ID)
+	if p.options.Known != nil && (verdict == reports.Pass || verdict == reports.Fail) {
+		known = cmp.Or(p.options.Known(s.check.ID), p.options.Known(culprit))
 	}
 	if r := s.result; r != nil {
 		r.Verdict, r.Reason, r.KnownFailure, r.Seconds = verdict, reason, known, took.Seconds()
-		if verdict != reports.Pass && reason != reports.Interrupted && p.Unreachable == nil && p.options.Rerun != nil {
+		if verdict != reports.Pass && verdict != reports.NotApplicable && reason != reports.Interrupted && p.Unreachable == nil && p.options.Rerun != nil {
 			r.Rerun = p.options.Rerun(r.ID)
 		}
 		r.MediaGap, t.mediaGap = t.mediaGap, nil
@@ -143,7 +147,18 @@ func (p *Pass) finish(c *Case) {
 
 // Close leaves the product running. The last case does so too, if it is reached.
 func (p *Pass) Close() {
-	if p.options.Product != nil {
-		p.options.Product.Restore()
+	product := p.options.Product
+	if product == nil || p.closed {
+		return
+	}
+	p.closed = true
+	err := product.Restore()
+	// A known failure must not excuse a crash, which no later case is left to notice.
+	if p.Unreachable == nil && p.ctx.Err() == nil && slices.ContainsFunc(p.Results, func(r reports.Step) bool { return r.KnownFailure != "" }) {
+		if p.Unreachable = err; err == nil {
+			p.Unreachable = product.Ping(p.ctx)
+		}
+	} else if err != nil && p.Unreachable == nil {
+		slog.Warn("the product may be left stopped", "error", err)
 	}
 }

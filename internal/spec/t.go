@@ -30,13 +30,14 @@ type T struct {
 	waits target.Waits
 	swept map[edge.Role]trace.Mark // how far each role's messages have been checked for being readable
 
-	ctx      context.Context
-	judges   []edge.Role
-	credited bool // the step has a result, and does not just run for those after it
-	findings []reports.Finding
-	cited    []*trace.Entry
-	mediaGap *float64
-	blocked  string // why the step has no verdict
+	ctx          context.Context
+	judges       []edge.Role
+	credited     bool // the step has a result, and does not just run for those after it
+	findings     []reports.Finding
+	cited        []*trace.Entry
+	mediaGap     *float64
+	inapplicable string // why the step has turned out not to be about the product
+	blocked      string // why the step has no verdict
 }
 
 // Both is for a step that judges two roles.
@@ -270,6 +271,9 @@ func (t *T) NoteGap(media trace.Match) {
 
 // StayQuiet waits out the window in which an unwanted message would show.
 func (t *T) StayQuiet() { t.pause(t.waits.Quiet) }
+
+// Lapse lets part of a timer of the judged role run down.
+func (t *T) Lapse(d time.Duration) { t.pause(d) }
 
 // NextPacket waits until the next media packet is due.
 func (t *T) NextPacket() { t.pause(t.waits.Packet) }

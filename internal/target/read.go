@@ -143,9 +143,9 @@ func (t *Target) readControl(control yamlfile.Value) {
 	if text := control.Get("http").Text(""); text != "" {
 		u, err := url.Parse(text)
 		switch {
-		case strings.Contains(text, "@"):
-			control.Get("http").Refuse("a URL must not hold credentials; use token_env")
-		case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "" || u.RawQuery+u.Fragment != "":
+		case strings.ContainsAny(text, "@?#"):
+			control.Get("http").Refuse("a URL must not hold credentials or a query; use token_env")
+		case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "":
 			control.Get("http").RefuseText("a URL such as http://127.0.0.1:8080")
 		default:
 			c.URL = strings.TrimSuffix(u.String(), "/")

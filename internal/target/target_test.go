@@ -182,11 +182,12 @@ func TestRefusalsNameTheLineAndTheCause(t *testing.T) {
 		server + "x: " + strings.Repeat("[", 5000):                                                 "nested deeper",
 
 		// None of these may be echoed.
-		server + "sip: {password: hunter2}":                        `did you mean "password_env"?`,
-		server + "sip: {password_env: hunter2}":                    "not the secret itself",
-		server + "control: {http: 'http://me:hunter2@127.0.0.1'}":  "must not hold credentials",
-		server + "groups: {chat: 'sip:me:hunter2@mc.example'}":     "must not hold a password",
-		server + "sip:\n  password: hunter2\n   transport: udp: x": "not valid YAML",
+		server + "sip: {password: hunter2}":                           `did you mean "password_env"?`,
+		server + "sip: {password_env: hunter2}":                       "not the secret itself",
+		server + "control: {http: 'http://me:hunter2@127.0.0.1'}":     "must not hold credentials",
+		server + "control: {http: 'http://127.0.0.1/?token=hunter2'}": "or a query",
+		server + "groups: {chat: 'sip:me:hunter2@mc.example'}":        "must not hold a password",
+		server + "sip:\n  password: hunter2\n   transport: udp: x":    "not valid YAML",
 	} {
 		if _, err := readText(t, text); err == nil || !strings.Contains(err.Error(), want) || !strings.Contains(err.Error(), "mine.yaml:") || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%.200q: got %v\nwant %s", text, err, want)

@@ -3,7 +3,9 @@
 package live
 
 import (
+	"errors"
 	"fmt"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
@@ -41,4 +43,16 @@ func TestFreeDiameterRelaysMB2C(t *testing.T) {
 			t.Errorf("%s: the GARs have %q", capture.Path, records)
 		}
 	}
+}
+
+func TestARelayIsNotTakenForTheBMSC(t *testing.T) {
+	startRelay(t, 13868)
+	own := targetFile(t, "bmsc")
+	file := targetFile(t, "bmsc", `127.0.0.1:13868`, relayAddress, `# realm`, "realm", `(?m)^  (http:|- expiry|- capacity) .*`, "", `message: 5s`, "message: 1s")
+	said, err := exec.CommandContext(t.Context(), os.Getenv(built), "run", "--target", file, "--out", t.TempDir(), "mb2/watchdog", "mb2/activation").Output()
+	if exit, _ := errors.AsType[*exec.ExitError](err); exit == nil || exit.ExitCode() != 3 || !strings.Contains(string(said), "0 passed, 0 failed, 1 inconclusive") {
+		t.Errorf("with no BM-SC: %v\n%s", err, said)
+	}
+	serves(t, "bmsc", own)
+	passes(t, 1, targetFile(t, "bmsc", `127.0.0.1:13868`, relayAddress, `# realm`, "realm", `(?m)^  (http:|- expiry|- capacity) .*`, "", `message: 5s`, "message: 20s"), "mb2/delivery")
 }

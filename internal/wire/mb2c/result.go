@@ -20,6 +20,9 @@ const (
 	InvalidAVPLength       ResultCode = 5014
 )
 
+// IsUndelivered reports whether an agent has found no way on: unable to deliver, or realm not served.
+func (r ResultCode) IsUndelivered() bool { return r == 3002 || r == 3003 }
+
 func (r ResultCode) isProtocolError() bool { return r/1000 == 3 }
 
 // Error is a fault in a message, with what its answer must say.
