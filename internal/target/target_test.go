@@ -74,6 +74,7 @@ func TestEveryKey(t *testing.T) {
 		Users: got.Users, Groups: [2]Groups{{"sip:1@acme.example", "sip:2@acme.example"}, {"sip:3@acme.example", "sip:4@acme.example"}},
 		Control: Control{URL: "http://127.0.0.2:8080/test", Token: "t0ken", Dir: filepath.Dir(everyKey)},
 		Timers:  mc.Timers{Conversation: 10 * time.Second, MapRepeat: time.Second, UnmapRepeat: 100 * time.Millisecond, Retry: 3 * time.Second, Playout: 60 * time.Millisecond},
+		Load:    Load{Groups: 30, Members: 4, FirstShard: netip.MustParseAddr("127.0.0.5"), Password: "open sesame"},
 		Waits:   Waits{8 * time.Second, 250 * time.Millisecond, 10 * time.Millisecond, time.Minute},
 	}
 	if !reflect.DeepEqual(got, want) {

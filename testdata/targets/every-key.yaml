@@ -40,3 +40,4 @@ groups:
   second_prearranged: sip:4@acme.example
 timers: {conversation: 10s, map_repeat: 1s, unmap_repeat: 100ms, retry: 3s, playout: 60ms}
 waits: {message: 8s, quiet: 250ms, packet: 10ms, control: 1m}
+load: {groups: 30, members: 4, first_shard: 127.0.0.5}
