@@ -71,6 +71,7 @@ type Host struct {
 	StandardPorts bool
 	// Ports, if it has an interface, is where the role listens for it, so that an outside party can know.
 	Ports   map[Interface]uint16
+	Limits  Limits
 	Offload bool
 	// UnderLoad gives media sockets large batches, and keeps their packets from the Observer.
 	UnderLoad bool
@@ -86,7 +87,9 @@ type Host struct {
 	gate    atomic.Pointer[Gate]
 	mu      sync.Mutex
 	sockets []*Socket
-	streams []*Stream
+	streams map[flow]*Stream
+	// buffered is the octets that the streams hold beyond what each may have on its own.
+	buffered atomic.Int64
 }
 
 // Loopback returns an unobserved host on 127.0.0.1.
@@ -157,13 +160,11 @@ func (h *Host) Admit(m Message, deliver func([]byte)) {
 // Emit sends a message past the filters. If its socket is gone, it is lost.
 func (h *Host) Emit(m Message) {
 	h.mu.Lock()
-	sockets, streams := slices.Clone(h.sockets), slices.Clone(h.streams)
+	sockets, stream := slices.Clone(h.sockets), h.streams[flow{m.Src, m.Dst}]
 	h.mu.Unlock()
-	for _, s := range streams {
-		if m.TCP && s.local == m.Src && s.remote == m.Dst {
-			_ = s.write(m.Bytes) // the stream's reader meets the same error
-			return
-		}
+	if m.TCP && stream != nil {
+		_ = stream.write(m.Bytes) // the stream's reader meets the same error
+		return
 	}
 	for _, s := range sockets {
 		if !m.TCP && s.iface == m.Interface && (s.Addr() == m.Src || !m.Src.IsValid()) {

@@ -7,6 +7,7 @@ import (
 	"bufio"
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -104,7 +105,7 @@ func send(s *edge.Stream, m Message) error {
 func Do(ctx context.Context, host *edge.Host, to netip.AddrPort, req Message) (res Message, err error) {
 	ctx, cancel := context.WithTimeout(ctx, exchangeLimit)
 	defer cancel()
-	s, err := host.Dial(ctx, edge.HTTP, to, textframe.Split)
+	s, err := host.Dial(ctx, edge.HTTP, to, textframe.NewSplit())
 	if err != nil {
 		return res, err
 	}
@@ -133,7 +134,7 @@ func Listen(host *edge.Host, handle func(ctx context.Context, req Message, from 
 	ctx, cancel := context.WithCancel(context.Background())
 	server := &Server{cancel: cancel}
 	var err error
-	server.Listener, err = host.ListenTCP(edge.HTTP, standardPort, textframe.Split, func(s *edge.Stream) {
+	server.Listener, err = host.ListenTCPAt(edge.HTTP, host.ListeningAddr(edge.HTTP, standardPort), textframe.NewSplit, func(s *edge.Stream) {
 		server.serving.Go(func() {
 			defer s.Close()
 			ctx, cancel := context.WithTimeout(ctx, exchangeLimit)
@@ -141,6 +142,8 @@ func Listen(host *edge.Host, handle func(ctx context.Context, req Message, from 
 			res := Message{Status: http.StatusBadRequest}
 			if req, err := receive(ctx, s); err == nil {
 				res = handle(ctx, req, s.Remote().Addr())
+			} else if errors.Is(err, textframe.ErrTooLong) {
+				res.Status = http.StatusRequestEntityTooLarge
 			}
 			_ = send(s, res) // the peer may have gone
 		})

@@ -24,7 +24,7 @@ func (a *Agent) listen(tcp bool) (err error) {
 		if a.socket, err = a.host.ListenUDP(edge.SIP, Port); err != nil || !tcp {
 			return err
 		}
-		if a.listener, err = a.host.ListenTCPAt(edge.SIP, a.socket.Addr(), textframe.Split, a.serveStream); err == nil {
+		if a.listener, err = a.host.ListenTCPAt(edge.SIP, a.socket.Addr(), textframe.NewSplit, a.serveStream); err == nil {
 			return nil
 		}
 		a.socket.Close()
@@ -72,7 +72,7 @@ func (a *Agent) connect(ctx context.Context, to edge.Endpoint) error {
 	if a.stream(to.Addr) != nil {
 		return nil
 	}
-	s, err := a.host.Dial(ctx, edge.SIP, to.Addr, textframe.Split)
+	s, err := a.host.Dial(ctx, edge.SIP, to.Addr, textframe.NewSplit())
 	if err != nil {
 		return err
 	}
