@@ -12,6 +12,9 @@ func (p *Peer) read() {
 	for {
 		b, err := p.stream.Receive()
 		if err != nil {
+			if answer := mb2c.AnswerUnframed(b, err); answer != nil {
+				_ = p.send(p.withCapabilities(answer)) // the connection ends either way
+			}
 			return
 		}
 		select {

@@ -19,6 +19,8 @@ import (
 // MaxMessageLen is the longest message that is read.
 const MaxMessageLen = 1 << 16
 
+const maxIdentity = 255
+
 // ErrFraming says that the bytes do not start a Diameter message, so the stream is lost.
 var ErrFraming = errors.New("not a Diameter message")
 
@@ -49,11 +51,11 @@ func Decode(b []byte) (*Message, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrFraming, err)
 	}
-	m := &Message{
-		Command: Command(h.CommandCode), Application: h.ApplicationID, HopByHop: h.HopByHopID, EndToEnd: h.EndToEndID,
-		Request: h.CommandFlags&diam.RequestFlag != 0, Proxiable: h.CommandFlags&diam.ProxiableFlag != 0,
-	}
+	m := headedBy(h)
 	var fault *Error
+	if m.Request && h.CommandFlags&diam.ErrorFlag != 0 {
+		fault = &Error{Result: InvalidHeaderBits, Cause: "a request with the E bit"}
+	}
 	r := reader{err: &fault}
 	for rest := slices.Clone(b[diam.HeaderLength:]); len(rest) > 0; {
 		a, err := diam.DecodeAVP(rest, 0, dictionary)
@@ -76,6 +78,29 @@ func Decode(b []byte) (*Message, error) {
 		return m, fault
 	}
 	return m, nil
+}
+
+func headedBy(h *diam.Header) *Message {
+	return &Message{
+		Command: Command(h.CommandCode), Application: h.ApplicationID, HopByHop: h.HopByHopID, EndToEnd: h.EndToEndID,
+		Request: h.CommandFlags&diam.RequestFlag != 0, Proxiable: h.CommandFlags&diam.ProxiableFlag != 0,
+	}
+}
+
+// AnswerUnframed returns the answer to octets that Split refused, or nil if they do not start with a request's header.
+func AnswerUnframed(b []byte, cause error) *Message {
+	if len(b) < diam.HeaderLength {
+		return nil
+	}
+	h, err := diam.DecodeHeader(append([]byte{1, 0, 0, diam.HeaderLength}, b[4:diam.HeaderLength]...))
+	if err != nil || h.CommandFlags&diam.RequestFlag == 0 {
+		return nil
+	}
+	answer := headedBy(h).Answer(InvalidMessageLength)
+	if answer.ErrorMessage = cause.Error(); b[0] != 1 {
+		answer.Result = UnsupportedVersion
+	}
+	return answer
 }
 
 func (m *Message) readBase(r reader) {
@@ -108,6 +133,11 @@ func (m *Message) readBase(r reader) {
 	}
 
 	r.require(originHost, originRealm)
+	for _, d := range []definition{originHost, originRealm} {
+		if name := r.text(d); len(name) > maxIdentity {
+			r.fail(InvalidAVPValue, d.text(name), "%v has %d octets, at most %d fit a domain name", d, len(name), maxIdentity)
+		}
+	}
 	if m.Command.IsMB2() && !m.Result.isProtocolError() { // an agent's error answer has a grammar of its own
 		r.require(sessionID, authApplicationID, authSessionState)
 	}

@@ -119,6 +119,9 @@ var dictionary = load(
 	definition{3517, flagVM, "MB2U-Security", unsigned},
 )
 
+// maxNesting is of grouped AVPs, of which MB2-C has three within each other.
+const maxNesting = 8
+
 // load makes a private dictionary: go-diameter's default one has no MB2-C.
 func load(definitions ...definition) *dict.Parser {
 	b := bytes.NewBufferString(`<diameter><application id="0">`)
@@ -126,7 +129,7 @@ func load(definitions ...definition) *dict.Parser {
 		fmt.Fprintf(b, `<avp name="%s" code="%d" vendor-id="%d"><data type="%s"/></avp>`, d.name, d.code, d.vendor(), d.dataType)
 	}
 	b.WriteString(`</application></diameter>`)
-	parser := new(dict.Parser)
+	parser := &dict.Parser{MaxGroupedDepth: maxNesting}
 	if err := parser.Load(b); err != nil {
 		panic(err) // the definitions above are wrong
 	}

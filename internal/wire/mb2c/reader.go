@@ -17,9 +17,20 @@ type reader struct {
 
 func (r reader) fail(result ResultCode, a *diam.AVP, format string, args ...any) {
 	if *r.err == nil {
-		failed, _ := a.Serialize() // fails only for an AVP whose header was cut short
-		*r.err = &Error{result, fmt.Sprintf(format, args...), failed}
+		*r.err = &Error{result, fmt.Sprintf("%.*s", maxQuoted, fmt.Sprintf(format, args...)), offending(a)}
 	}
+}
+
+// maxQuoted keeps an error answer far within one message, whatever the request was.
+const maxQuoted = 512
+
+// offending returns the content of Failed-AVP: of one that is long or was cut short, just its header (RFC 6733 7.1.5).
+func offending(a *diam.AVP) []byte {
+	if a.Data == nil || a.Len() > maxQuoted {
+		a = diam.NewAVP(a.Code, a.Flags, a.VendorID, datatype.OctetString(""))
+	}
+	b, _ := a.Serialize() // it has data
+	return b
 }
 
 func (r reader) all(d definition) []*diam.AVP {

@@ -13,11 +13,14 @@ const (
 	Success                ResultCode = 2001
 	CommandUnsupported     ResultCode = 3001
 	ApplicationUnsupported ResultCode = 3007
+	InvalidHeaderBits      ResultCode = 3008
 	AVPUnsupported         ResultCode = 5001
 	InvalidAVPValue        ResultCode = 5004
 	MissingAVP             ResultCode = 5005
 	NoCommonApplication    ResultCode = 5010
+	UnsupportedVersion     ResultCode = 5011
 	InvalidAVPLength       ResultCode = 5014
+	InvalidMessageLength   ResultCode = 5015
 )
 
 // IsUndelivered reports whether an agent has found no way on: unable to deliver, or realm not served.
