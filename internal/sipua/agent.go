@@ -13,6 +13,7 @@ import (
 	"net/netip"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -31,7 +32,6 @@ type Agent struct {
 	listener *edge.Listener
 	handle   func(*Incoming)
 	started  chan struct{}
-	dialing  sync.Mutex
 	running  sync.WaitGroup
 
 	credentials mc.Credentials
@@ -40,15 +40,18 @@ type Agent struct {
 	closed  bool
 	streams map[netip.AddrPort]*edge.Stream
 	clients map[string]*clientTransaction
-	servers map[string]*sip.ServerTx
-	unacked map[string]chan struct{} // by dialog: 2xx responses to INVITE that are being repeated
+	servers map[string]*serverTransaction
+	unacked map[string]*serverTransaction    // by dialog: INVITEs whose 2xx waits for its ACK
+	dials   map[netip.AddrPort]chan struct{} // closed when that dial is over
+	load    load
 
 	answered answered
 }
 
 type clientTransaction struct {
 	*sip.ClientTx
-	sent chan struct{} // closed once its timers are set
+	sent      chan struct{} // closed once its timers are set
+	responses atomic.Int32  // that wait for it
 }
 
 // Listen opens an agent on UDP and, if acceptTCP is set, on TCP. It can open
@@ -57,7 +60,8 @@ func Listen(host *edge.Host, acceptTCP bool) (*Agent, error) {
 	a := &Agent{
 		host: host, started: make(chan struct{}),
 		streams: map[netip.AddrPort]*edge.Stream{}, clients: map[string]*clientTransaction{},
-		servers: map[string]*sip.ServerTx{}, unacked: map[string]chan struct{}{},
+		servers: map[string]*serverTransaction{}, unacked: map[string]*serverTransaction{},
+		dials: map[netip.AddrPort]chan struct{}{}, load: load{byPeer: map[edge.Endpoint]int{}},
 	}
 	if err := a.listen(acceptTCP); err != nil {
 		return nil, err
@@ -133,7 +137,9 @@ func (a *Agent) attempt(ctx context.Context, req *sip.Request, to edge.Endpoint)
 var errClosed = errors.New("the SIP agent is closed")
 
 func (a *Agent) begin(ctx context.Context, req *sip.Request, to edge.Endpoint) (*sip.ClientTx, error) {
-	if err := a.connect(ctx, to); err != nil {
+	if err := a.awaitAck(ctx, req); err != nil {
+		return nil, err
+	} else if err := a.connect(ctx, to); err != nil {
 		return nil, err
 	}
 	a.stamp(req, to)
@@ -141,7 +147,7 @@ func (a *Agent) begin(ctx context.Context, req *sip.Request, to edge.Endpoint) (
 	if err != nil {
 		return nil, err
 	}
-	tx := &clientTransaction{sip.NewClientTx(key, req, link{a, to}, quiet), make(chan struct{})}
+	tx := &clientTransaction{ClientTx: sip.NewClientTx(key, req, link{a, to}, quiet), sent: make(chan struct{})}
 	defer close(tx.sent)
 	tx.OnTerminate(func(string, error) {
 		a.mu.Lock()
@@ -149,13 +155,17 @@ func (a *Agent) begin(ctx context.Context, req *sip.Request, to edge.Endpoint) (
 		delete(a.clients, key)
 	})
 	a.mu.Lock()
-	closed := a.closed
-	if !closed {
+	switch {
+	case a.closed:
+		err = errClosed
+	case len(a.clients) >= maxClientTransactions:
+		err = errBusy
+	default:
 		a.clients[key] = tx
 	}
 	a.mu.Unlock()
-	if closed {
-		return nil, errClosed
+	if err != nil {
+		return nil, err
 	}
 	if err := tx.Init(); err != nil {
 		tx.Terminate()
@@ -171,20 +181,25 @@ func (a *Agent) receive(b []byte, from edge.Endpoint) {
 }
 
 func (a *Agent) dispatch(b []byte, from edge.Endpoint) {
-	// What cannot be parsed is in the trace, but there is no Via to answer it by.
 	msg, err := mcsip.Parse(b)
-	if msg == nil || msg.Via() == nil || msg.CSeq() == nil || msg.CallID() == nil || msg.From() == nil || msg.To() == nil {
+	if refusal := mcsip.Malformed(msg, err); refusal != nil {
+		a.refuse(b, refusal, from)
 		return
 	}
 	msg.SetTransport(transportName(from))
 	msg.SetSource(from.Addr.String())
 	switch msg := msg.(type) {
 	case *sip.Request:
-		a.receiveRequest(msg, err, from)
+		a.receiveRequest(msg, b, from)
 	case *sip.Response:
-		if err == nil {
-			a.receiveResponse(msg)
-		}
+		a.receiveResponse(msg)
+	}
+}
+
+// refuse answers a request without a transaction, so that it costs no state (RFC 3261 8.2.7).
+func (a *Agent) refuse(request []byte, r *mcsip.Refusal, from edge.Endpoint) {
+	if response := r.Stateless(request, a.Addr().Addr().String()); response != nil {
+		_ = link{a, from}.send(response) // if it is lost, the request comes again
 	}
 }
 
@@ -192,9 +207,11 @@ func (a *Agent) receiveResponse(res *sip.Response) {
 	key, _ := sip.ClientTxKeyMake(res)
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if tx := a.clients[key]; tx != nil && !a.closed {
+	if tx := a.clients[key]; tx != nil && !a.closed && tx.hasRoomFor(res) {
 		// Receive blocks until the sender takes the response.
+		tx.responses.Add(1)
 		a.running.Go(func() {
+			defer tx.responses.Add(-1)
 			<-tx.sent
 			tx.Receive(res)
 		})
@@ -212,7 +229,7 @@ func (a *Agent) Close() {
 		a.listener.Close()
 	}
 	for _, s := range streams {
-		s.Close()
+		a.running.Go(s.Close) // each may wait for a peer that does not read
 	}
 	for _, tx := range clients {
 		tx.Terminate()

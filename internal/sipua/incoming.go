@@ -1,6 +1,9 @@
 package sipua
 
 import (
+	"cmp"
+	"context"
+	"sync/atomic"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -15,55 +18,63 @@ type Incoming struct {
 	Peer edge.Endpoint
 
 	agent *Agent
-	tx    *sip.ServerTx
+	tx    *serverTransaction
 }
 
-func (a *Agent) receiveRequest(req *sip.Request, parseErr error, from edge.Endpoint) {
+type serverTransaction struct {
+	*sip.ServerTx
+	peer      edge.Endpoint
+	responded atomic.Bool
+	dialog    string // its key in unacked, under the agent's lock
+}
+
+func (a *Agent) receiveRequest(req *sip.Request, raw []byte, from edge.Endpoint) {
 	key, err := sip.ServerTxKeyMake(req)
 	if err != nil {
+		a.refuse(raw, mcsip.BadRequest(err), from)
 		return
 	}
 	a.mu.Lock()
-	tx, response := a.servers[key], a.answered.find(time.Now(), key)
-	if acked := a.unacked[dialogID(req)]; acked != nil && req.IsAck() {
-		delete(a.unacked, dialogID(req))
-		close(acked)
-	}
+	tx, response, accepted := a.servers[key], a.answered.find(time.Now(), key), a.unacked[dialogID(req)]
 	a.mu.Unlock()
-	if response != nil {
-		_ = a.socket.Send(response, from.Addr) // if it is lost, the request comes once more
-		return
-	}
-	if tx != nil {
-		_ = tx.Receive(req) // a repeat, or the ACK of a refusal
-		return
-	} else if req.IsAck() {
-		return
-	}
-	in := &Incoming{Request: req, Peer: from, agent: a, tx: sip.NewServerTx(key, req.Clone(), link{a, from}, quiet)}
 	switch {
-	case !a.admit(key, in.tx):
-	case parseErr != nil:
-		in.Refuse(mcsip.BadRequest(parseErr))
-	case req.IsCancel():
-		a.cancel(in)
+	case req.IsAck():
+		if tx = cmp.Or(tx, accepted); tx != nil && tx.responded.Load() {
+			a.complete(tx, []byte{})
+		}
+	case len(response) > 0:
+		_ = link{a, from}.send(response) // if it is lost, the request comes once more
+	case response != nil:
+	case tx != nil:
+		_ = tx.Receive(req) // a repeat
 	default:
-		a.handle(in)
+		tx = &serverTransaction{ServerTx: sip.NewServerTx(key, req.Clone(), link{a, from}, quiet), peer: from}
+		if in := (&Incoming{Request: req, Peer: from, agent: a, tx: tx}); !a.admit(tx, len(raw)+requestOverhead) {
+			a.refuse(raw, mcsip.Overloaded("open transactions"), from)
+		} else if req.IsCancel() {
+			a.cancel(in)
+		} else {
+			a.handle(in)
+		}
 	}
 }
 
-func (a *Agent) admit(key string, tx *sip.ServerTx) bool {
+func (a *Agent) admit(tx *serverTransaction, size int) bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.closed || tx.Init() != nil {
+	if a.closed || a.servers[tx.Key()] != nil || !a.load.take(tx.peer, size) {
 		return false
 	}
-	a.servers[key] = tx
-	return tx.OnTerminate(func(string, error) {
+	a.servers[tx.Key()] = tx
+	tx.OnTerminate(func(key string, _ error) {
 		a.mu.Lock()
 		defer a.mu.Unlock()
 		delete(a.servers, key)
+		if a.load.release(tx.peer, size); a.unacked[tx.dialog] == tx {
+			delete(a.unacked, tx.dialog)
+		}
 	})
+	return tx.Init() == nil
 }
 
 // cancel makes the INVITE's transaction answer 487, if it has not answered yet (RFC 3261 9.2).
@@ -74,11 +85,12 @@ func (a *Agent) cancel(in *Incoming) {
 	a.mu.Lock()
 	tx := a.servers[key]
 	a.mu.Unlock()
-	if tx == nil {
+	if tx == nil || tx.peer != in.Peer { // a CANCEL goes the way of its INVITE (9.1)
 		in.Refuse(mcsip.NoSuchDialog)
 		return
 	}
 	in.Respond(mcsip.OK(in.Request))
+	tx.responded.Store(true)
 	_ = tx.Receive(in.Request)
 }
 
@@ -87,23 +99,25 @@ func (a *Agent) cancel(in *Incoming) {
 func (in *Incoming) Respond(res *sip.Response) bool {
 	if in.tx.Err() != nil {
 		return false
+	} else if !in.IsInvite() {
+		err := in.tx.Respond(res)
+		if in.Peer.TCP { // on which nothing is repeated
+			in.tx.Terminate()
+		} else {
+			in.agent.complete(in.tx, []byte(res.String()))
+		}
+		return err == nil
 	}
-	var acked chan struct{}
-	if in.IsInvite() && res.IsSuccess() && !in.Peer.TCP {
-		acked = in.agent.expectAck(dialogID(res))
+	if res.IsSuccess() {
+		in.agent.expectAck(in.tx, res)
 	}
-	err := in.tx.Respond(res)
-	if acked != nil {
-		in.agent.repeatUntilAck(in, res, acked)
-	} else if err == nil && !in.IsInvite() && !res.IsProvisional() && !in.Peer.TCP {
-		in.agent.complete(in.tx, res)
-	}
-	return err == nil
+	in.tx.responded.Store(true)
+	return in.tx.Respond(res) == nil
 }
 
-func (a *Agent) complete(tx *sip.ServerTx, res *sip.Response) {
+func (a *Agent) complete(tx *serverTransaction, response []byte) {
 	a.mu.Lock()
-	a.answered.add(time.Now(), tx.Key(), []byte(res.String()))
+	a.answered.add(time.Now(), tx.Key(), response)
 	a.mu.Unlock()
 	tx.Terminate()
 }
@@ -113,34 +127,45 @@ func (in *Incoming) Refuse(r *mcsip.Refusal) {
 	in.Respond(r.Response(in.Request, in.agent.Addr().Addr().String()))
 }
 
-func (a *Agent) expectAck(dialog string) chan struct{} {
+// expectAck repeats a 2xx on UDP, which is the user agent's own duty (RFC 3261 13.3.1.4). The ACK ends the transaction.
+func (a *Agent) expectAck(tx *serverTransaction, res *sip.Response) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.unacked[dialog] = make(chan struct{})
-	return a.unacked[dialog]
-}
-
-// repeatUntilAck is the user agent's own duty for a 2xx (RFC 3261 13.3.1.4).
-func (a *Agent) repeatUntilAck(in *Incoming, res *sip.Response, acked chan struct{}) {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if a.closed {
+	if a.closed || a.servers[tx.Key()] != tx {
 		return
 	}
-	dialog := dialogID(res)
+	tx.dialog = dialogID(res)
+	if a.unacked[tx.dialog] = tx; tx.peer.TCP {
+		return
+	}
 	a.running.Go(func() {
 		for wait := sip.T1; ; wait = min(2*wait, sip.T2) {
 			select {
 			case <-time.After(wait):
-				_ = link{a, in.Peer}.WriteMsg(res) // the next repeat may do better
-			case <-acked:
-				return
-			case <-in.tx.Done():
-				a.mu.Lock()
-				defer a.mu.Unlock()
-				delete(a.unacked, dialog)
+				_ = link{a, tx.peer}.WriteMsg(res) // the next repeat may do better
+			case <-tx.Done():
 				return
 			}
 		}
 	})
+}
+
+// awaitAck keeps a BYE behind a 2xx that may have been lost (RFC 3261 15). The
+// caller would refuse the BYE, and then take the repeated 2xx for a live call.
+func (a *Agent) awaitAck(ctx context.Context, req *sip.Request) error {
+	if req.Method != sip.BYE {
+		return nil
+	}
+	a.mu.Lock()
+	tx := a.unacked[sip.DialogIDMake(req.CallID().Value(), req.From().Params.GetOr("tag", ""), req.To().Params.GetOr("tag", ""))]
+	a.mu.Unlock()
+	if tx == nil || tx.peer.TCP {
+		return nil
+	}
+	select {
+	case <-tx.Done():
+		return nil
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	}
 }

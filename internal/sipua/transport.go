@@ -11,6 +11,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mbmslab/mbmslab/internal/edge"
+	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
 	"github.com/mbmslab/mbmslab/internal/wire/textframe"
 )
 
@@ -44,9 +45,12 @@ func (a *Agent) serveStream(s *edge.Stream) {
 	}
 	a.streams[s.Remote()] = s
 	a.running.Go(func() {
-		for b, err := s.Receive(); err == nil; b, err = s.Receive() {
-			a.receive(b, edge.Endpoint{Addr: s.Remote(), TCP: true})
+		from := edge.Endpoint{Addr: s.Remote(), TCP: true}
+		b, err := s.Receive()
+		for ; err == nil; b, err = s.Receive() {
+			a.receive(b, from)
 		}
+		a.refuse(b, mcsip.Malformed(nil, err), from)
 		s.Close()
 		a.mu.Lock()
 		defer a.mu.Unlock()
@@ -62,22 +66,42 @@ func (a *Agent) stream(to netip.AddrPort) *edge.Stream {
 	return a.streams[to]
 }
 
-// connect makes sure that there is a connection to a TCP peer.
+// Connected reports whether there is a TCP connection with a peer.
+func (a *Agent) Connected(peer netip.AddrPort) bool { return a.stream(peer) != nil }
+
+// connect makes sure that there is a connection to a TCP peer. Only requests for that peer wait for its dial.
 func (a *Agent) connect(ctx context.Context, to edge.Endpoint) error {
-	if !to.TCP || a.stream(to.Addr) != nil {
-		return nil
+	for to.TCP {
+		a.mu.Lock()
+		connected, dialing := a.streams[to.Addr] != nil, a.dials[to.Addr]
+		if !connected && dialing == nil {
+			a.dials[to.Addr] = make(chan struct{})
+		}
+		a.mu.Unlock()
+		if connected {
+			break
+		} else if dialing == nil {
+			return a.dial(ctx, to.Addr)
+		}
+		select {
+		case <-dialing:
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
 	}
-	a.dialing.Lock()
-	defer a.dialing.Unlock()
-	if a.stream(to.Addr) != nil {
-		return nil
-	}
-	s, err := a.host.Dial(ctx, edge.SIP, to.Addr, textframe.NewSplit())
-	if err != nil {
-		return err
-	}
-	a.serveStream(s)
 	return nil
+}
+
+func (a *Agent) dial(ctx context.Context, to netip.AddrPort) error {
+	s, err := a.host.Dial(ctx, edge.SIP, to, textframe.NewSplit())
+	if err == nil {
+		a.serveStream(s)
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	close(a.dials[to])
+	delete(a.dials, to)
+	return err
 }
 
 // link is the way to one peer, in the form that sipgo's transactions need.
@@ -86,8 +110,9 @@ type link struct {
 	peer  edge.Endpoint
 }
 
-func (l link) WriteMsg(msg sip.Message) error {
-	b := []byte(msg.String())
+func (l link) WriteMsg(msg sip.Message) error { return l.send([]byte(msg.String())) }
+
+func (l link) send(b []byte) error {
 	if !l.peer.TCP {
 		return l.agent.socket.Send(b, l.peer.Addr)
 	}

@@ -2,6 +2,7 @@ package mcsip
 
 import (
 	"bytes"
+	"fmt"
 	"iter"
 	"slices"
 	"strings"
@@ -10,6 +11,12 @@ import (
 
 	"github.com/mbmslab/mbmslab/internal/wire/textframe"
 )
+
+// maxHeaders counts each item of a list. A message through an IMS core has about 40.
+const maxHeaders = 256
+
+// ErrTooManyHeaders says that a message is over the limit.
+var ErrTooManyHeaders = fmt.Errorf("a message with over %d headers", maxHeaders)
 
 // fullNames has the compact names that sipgo leaves as they came (RFC 3515, 3841, 4028, 6665).
 var fullNames = [...]struct{ short, full string }{{"a", "Accept-Contact"}, {"k", "Supported"}, {"o", "Event"}, {"r", "Refer-To"}, {"x", "Session-Expires"}}
@@ -21,6 +28,14 @@ var structured = []string{"via", "v", "from", "f", "to", "t", "contact", "m", "c
 // that RFC 3261 7.3.1 allows are first put into that. With an error it still
 // returns what could be read, or nil.
 func Parse(b []byte) (sip.Message, error) {
+	msg, err := parseAnySpelling(b)
+	if listed, ok := msg.(interface{ Headers() []sip.Header }); ok && len(listed.Headers()) > maxHeaders {
+		return nil, ErrTooManyHeaders
+	}
+	return msg, err
+}
+
+func parseAnySpelling(b []byte) (sip.Message, error) {
 	end := bytes.Index(b, []byte("\r\n\r\n"))
 	if end < 0 {
 		return sip.ParseMessage(b)

@@ -29,12 +29,23 @@ var (
 	NotAllowed         = &Refusal{Status: sip.StatusMethodNotAllowed}
 	BadEvent           = &Refusal{Status: statusBadEvent}
 	AlreadyInCall      = &Refusal{sip.StatusBusyHere, "already in the call"}
+	TooManySessions    = &Refusal{sip.StatusBusyHere, "too many sessions"}
+	WrongSource        = &Refusal{sip.StatusForbidden, "not from the sender's known address"}
+	WrongVersion       = &Refusal{Status: sip.StatusVersionNotSupported}
 )
 
 const statusBadEvent = 489
 
 // BadRequest refuses a request that cannot be understood.
 func BadRequest(cause error) *Refusal { return &Refusal{sip.StatusBadRequest, cause.Error()} }
+
+// TooLarge refuses a request that is over a limit.
+func TooLarge(cause error) *Refusal { return &Refusal{sip.StatusMessageTooLarge, cause.Error()} }
+
+// Overloaded refuses a request for which there is no room now.
+func Overloaded(what string) *Refusal {
+	return &Refusal{sip.StatusServiceUnavailable, "too many " + what}
+}
 
 // BadMedia refuses an offer.
 func BadMedia(cause error) *Refusal { return &Refusal{sip.StatusNotAcceptableHere, cause.Error()} }
@@ -52,6 +63,9 @@ var reasons = map[int]string{
 	sip.StatusNotAcceptableHere:            "Not Acceptable Here",
 	statusBadEvent:                         "Bad Event",
 	sip.StatusInternalServerError:          "Server Internal Error",
+	sip.StatusServiceUnavailable:           "Service Unavailable",
+	sip.StatusVersionNotSupported:          "Version Not Supported",
+	sip.StatusMessageTooLarge:              "Message Too Large",
 }
 
 func (r *Refusal) Error() string {
@@ -65,7 +79,7 @@ func (r *Refusal) Error() string {
 func (r *Refusal) Response(req *sip.Request, host string) *sip.Response {
 	res := sip.NewResponseFromRequest(req, r.Status, reasons[r.Status], nil)
 	if r.Warning != "" {
-		Add(res, "Warning", "399 "+host+" "+strconv.QuoteToASCII(fmt.Sprintf("%.200s", r.Warning)))
+		Add(res, "Warning", r.warning(host))
 	}
 	switch r.Status {
 	case sip.StatusIntervalToBrief:
@@ -74,6 +88,10 @@ func (r *Refusal) Response(req *sip.Request, host string) *sip.Response {
 		Add(res, "Allow", "INVITE, ACK, CANCEL, BYE, UPDATE, MESSAGE, OPTIONS")
 	}
 	return res
+}
+
+func (r *Refusal) warning(host string) string {
+	return "399 " + host + " " + strconv.QuoteToASCII(fmt.Sprintf("%.200s", r.Warning))
 }
 
 // RefusalIn returns the refusal that res expresses.
