@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
 	"slices"
 	"time"
 
@@ -28,11 +29,14 @@ func (p *Pass) runUpTo(specCtx context.Context, c *Case, last int) {
 
 func (p *Pass) run(ctx context.Context, c *Case, index int) (passed bool) {
 	t, s, started := c.t, c.steps[index], time.Now()
-	t.ctx, t.waits, t.judges, t.credited, t.findings, t.cited = ctx, p.options.Waits, s.judges(), s.result != nil, nil, nil
+	t.ctx, t.waits, t.judges, t.credited, t.findings, t.cited = ctx, p.options.Waits, s.judges(), s.result != nil, nil, citations{}
 	completed := false
 	defer func() { // also when the spec panics
 		if t.Lab != nil && t.blocked == "" {
 			t.sweep()
+		}
+		if t.Lab != nil && t.Lab.Trace.Overflow() != nil { // what the step found missing may have come
+			t.findings, t.cited, t.inapplicable, t.blocked = nil, nil, "", t.Lab.Trace.Overflow().Error()
 		}
 		passed = p.record(c, index, completed, time.Since(started))
 	}()
@@ -97,8 +101,9 @@ func (p *Pass) record(c *Case, index int, completed bool, took time.Duration) (p
 		}
 		r.MediaGap, t.mediaGap = t.mediaGap, nil
 		r.Findings = append(r.Findings, t.findings...)
-		r.Frames, r.Evidence = evidenceOf(t.cited)
-		r.OwnBinding = slices.ContainsFunc(t.cited, isOwnBinding)
+		cited := slices.Collect(maps.Keys(t.cited))
+		r.Frames, r.Evidence = evidenceOf(cited)
+		r.OwnBinding = slices.ContainsFunc(cited, isOwnBinding)
 	}
 	if passed = completed && !broken && verdict != reports.Inconclusive; passed {
 		return true

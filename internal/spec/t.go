@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"syscall"
@@ -34,7 +35,7 @@ type T struct {
 	judges       []edge.Role
 	credited     bool // the step has a result, and does not just run for those after it
 	findings     []reports.Finding
-	cited        []*trace.Entry
+	cited        citations
 	mediaGap     *float64
 	inapplicable string // why the step has turned out not to be about the product
 	blocked      string // why the step has no verdict
@@ -79,9 +80,17 @@ func Seen[V comparable](in *trace.Entry, value V) string {
 }
 
 func (t *T) find(level reports.Level, ok bool, want, got string) {
-	if f := (reports.Finding{Level: level, Want: want, Got: got}); !ok && !slices.Contains(t.findings, f) {
+	if f := (reports.Finding{Level: level, Want: want, Got: got}); !ok && t.hasRoomFor(level) && !slices.Contains(t.findings, f) {
 		t.findings = append(t.findings, f)
 	}
+}
+
+// maxFindings is what one step lists. A flood could otherwise bring one for each packet.
+const maxFindings = 100
+
+// hasRoomFor lets no number of warnings crowd out the first error.
+func (t *T) hasRoomFor(level reports.Level) bool {
+	return len(t.findings) < maxFindings || level == reports.Error && !t.Failed()
 }
 
 // Failed reports whether the step has found a violation.
@@ -125,14 +134,14 @@ func (t *T) Assuming(what string, condition func()) { t.given(what, condition, f
 
 func (t *T) given(what string, precondition func(), charged bool) {
 	findings, cited := t.findings, t.cited
-	t.findings, t.cited = nil, nil
+	t.findings, t.cited = nil, citations{}
 	attempt(precondition)
 	broken := slices.DeleteFunc(slices.Clone(t.findings), func(f reports.Finding) bool { return !isError(f) })
 	switch {
 	case len(broken) == 0 || t.blocked != "":
 		t.findings, t.cited = findings, cited
 	case charged:
-		t.findings, t.cited = slices.Concat(findings, asPrecondition(what, t.findings)), slices.Concat(cited, t.cited)
+		t.findings, t.cited = slices.Concat(findings, asPrecondition(what, t.findings)), t.cited.with(cited)
 		t.Stop()
 	default:
 		t.findings, t.cited, t.blocked = findings, cited, fmt.Sprintf("needs that %s: wanted %s, got %s", what, broken[0].Want, broken[0].Got)
@@ -293,23 +302,34 @@ func (t *T) Now() trace.Mark { return t.Lab.Trace.Now() }
 func (t *T) sweep() {
 	now := t.Now()
 	for _, role := range t.judges {
-		t.All(trace.Message().From(role).Since(t.swept[role]).Where("", func(e *trace.Entry) bool { return e.Err() != nil }))
+		unreadable := t.Lab.Trace.All(trace.Message().From(role).Since(t.swept[role]).Where("", func(e *trace.Entry) bool { return e.Err() != nil }))
+		for _, e := range unreadable[:min(len(unreadable), maxFindings)] {
+			t.cite(e)
+		}
 		t.swept[role] = now
 	}
 }
 
+// citations is a step's evidence.
+type citations map[*trace.Entry]bool
+
+func (c citations) with(others citations) citations {
+	maps.Copy(c, others)
+	return c
+}
+
 // cite makes e part of the step's evidence. A message of the judged role must also be well-formed.
 func (t *T) cite(e *trace.Entry) {
-	if slices.Contains(t.cited, e) {
+	if t.cited[e] {
 		return
 	}
-	t.cited = append(t.cited, e)
+	t.cited[e] = true
 	if !slices.Contains(t.judges, e.From) {
 		return
 	}
 	for _, f := range rules.Check(e) {
 		// Said once, since a fault in one media packet is usually in all.
-		if !slices.ContainsFunc(t.findings, func(other reports.Finding) bool { return other.Want == f.Want }) {
+		if t.hasRoomFor(f.Level) && !slices.ContainsFunc(t.findings, func(other reports.Finding) bool { return other.Want == f.Want }) {
 			t.findings = append(t.findings, f)
 		}
 	}

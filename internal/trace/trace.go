@@ -29,11 +29,13 @@ type Trace struct {
 	external edge.Role
 	onAir    map[string]*Entry // by bytes: the latest such packet on M1
 	said     originals
+	shapes   map[shape]bool // of what the lab has sent, if a role is external
+	size
 }
 
 // New returns an empty trace.
 func New() *Trace {
-	return &Trace{owners: map[edge.Endpoint]edge.Role{}, closed: map[edge.Endpoint]bool{}, onAir: map[string]*Entry{}}
+	return &Trace{owners: map[edge.Endpoint]edge.Role{}, closed: map[edge.Endpoint]bool{}, onAir: map[string]*Entry{}, shapes: map[shape]bool{}}
 }
 
 // External credits role with every socket that the lab does not have open. Call it before any other use.
@@ -72,9 +74,14 @@ func (t *Trace) isRecorded(m edge.Message) bool {
 	defer t.mu.Unlock()
 	from := edge.Endpoint{Addr: m.Src, TCP: m.TCP}
 	role, ours := t.owners[from]
-	return ours && (!t.closed[from] || slices.ContainsFunc(t.frames, func(e *Entry) bool {
-		return e.From == role && e.Src == m.Src && e.Dst == m.Dst && len(e.Bytes) == len(m.Bytes)
-	}))
+	return ours && (!t.closed[from] || t.shapes[shape{role, flow{m.Src, m.Dst}, len(m.Bytes)}])
+}
+
+// shape tells a late message from a socket that the lab has closed from one of its port's next owner.
+type shape struct {
+	sender edge.Role
+	flow
+	octets int
 }
 
 // Preview returns the entries that sending m would give, and records nothing.
@@ -104,12 +111,20 @@ func (t *Trace) Received(role edge.Role, m edge.Message) {
 }
 
 func (t *Trace) record(m edge.Message) {
+	if t.Overflow() != nil {
+		return
+	}
 	entries := t.Preview(m)
 	if m.Interface == edge.SIP { // which has not been decoded yet
 		redact(entries[0].Bytes)
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	if !t.fits(len(m.Bytes), entries) {
+		return
+	} else if sender := entries[0].From; t.external != "" && sender != t.external {
+		t.shapes[shape{sender, flow{m.Src, m.Dst}, len(m.Bytes)}] = true
+	}
 	t.frame += len(segments(m))
 	t.frames = append(t.frames, entries[0])
 	if m.Interface == edge.M1 {
@@ -131,14 +146,18 @@ func (t *Trace) heard(role edge.Role, m edge.Message) {
 	for _, e := range entries {
 		e.To = role
 	}
-	t.add(frame, entries...)
+	if t.fits(len(m.Bytes), entries) {
+		t.add(frame, entries...)
+	}
 }
 
 // Indicated records what a client told its user.
 func (t *Trace) Indicated(role edge.Role, i mc.Indication) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.add(0, &Entry{From: role, Indication: &i})
+	if e := (&Entry{From: role, Indication: &i}); t.fits(len(i.Kind)+len(i.Group)+len(i.User)+len(i.Payload), []*Entry{e}) {
+		t.add(0, e)
+	}
 }
 
 func (t *Trace) add(frame int, entries ...*Entry) {
@@ -147,6 +166,10 @@ func (t *Trace) add(frame int, entries ...*Entry) {
 		e.Index, e.Frame, e.Time = len(t.entries), frame, now
 		t.entries = append(t.entries, e)
 	}
+	t.wake()
+}
+
+func (t *Trace) wake() {
 	if t.grown != nil {
 		close(t.grown)
 		t.grown = nil
@@ -163,29 +186,32 @@ func (t *Trace) Now() Mark {
 	return Mark(len(t.entries))
 }
 
-func (t *Trace) snapshot() ([]*Entry, <-chan struct{}) {
+// snapshot returns the entries from a point on, and a channel that tells of more, or nil if none can come.
+func (t *Trace) snapshot(from Mark) ([]*Entry, <-chan struct{}) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.grown == nil {
+	if t.grown == nil && t.overflow == nil {
 		t.grown = make(chan struct{})
 	}
-	return t.entries, t.grown
+	return t.entries[min(int(from), len(t.entries)):], t.grown
 }
 
 // All returns the entries so far that match.
 func (t *Trace) All(m Match) []*Entry {
-	entries, _ := t.snapshot()
+	entries, _ := t.snapshot(m.since)
 	return slices.DeleteFunc(slices.Clone(entries), func(e *Entry) bool { return !m.Matches(e) })
 }
 
-// Await returns the first entry that matches, past or future, or nil if ctx ends first.
+// Await returns the first entry that matches, past or future, or nil if ctx ends or the trace overflows first.
 func (t *Trace) Await(ctx context.Context, m Match) *Entry {
-	for next := 0; ; {
-		entries, grown := t.snapshot()
-		if i := slices.IndexFunc(entries[next:], m.Matches); i >= 0 {
-			return entries[next+i]
+	for next := m.since; ; {
+		entries, grown := t.snapshot(next)
+		if i := slices.IndexFunc(entries, m.Matches); i >= 0 {
+			return entries[i]
+		} else if grown == nil {
+			return nil
 		}
-		next = len(entries)
+		next += Mark(len(entries))
 		select {
 		case <-grown:
 		case <-ctx.Done():
