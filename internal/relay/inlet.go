@@ -2,10 +2,14 @@ package relay
 
 import (
 	"net/netip"
+	"slices"
 
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/udp"
 )
+
+// maxIgnored is how many of the latest local talkers are remembered. An echo is over within one round trip.
+const maxIgnored = 16
 
 // Inlet is a socket on which another server sends one call's media. That server
 // has checked who may talk, and its media can overtake its control messages, so
@@ -16,12 +20,12 @@ type Inlet struct {
 	writer  *edge.Writer
 	source  netip.Addr
 	outputs []Output
-	ignored map[uint32]bool
+	ignored []uint32
 }
 
 // NewInlet starts to serve the socket. Nothing is passed on until Set.
 func (r *Relay) NewInlet(socket *edge.Socket) *Inlet {
-	in := &Inlet{Socket: socket, relay: r, writer: socket.NewWriter(), ignored: map[uint32]bool{}}
+	in := &Inlet{Socket: socket, relay: r, writer: socket.NewWriter()}
 	socket.Serve(in.forward)
 	return in
 }
@@ -37,7 +41,8 @@ func (in *Inlet) Set(source netip.Addr, outputs []Output) {
 func (in *Inlet) Ignore(ssrc uint32) {
 	in.relay.mu.Lock()
 	defer in.relay.mu.Unlock()
-	in.ignored[ssrc] = true
+	in.ignored = append(slices.DeleteFunc(in.ignored, func(other uint32) bool { return other == ssrc }), ssrc)
+	in.ignored = in.ignored[max(len(in.ignored)-maxIgnored, 0):]
 }
 
 func (in *Inlet) forward(batch udp.Batch) {
@@ -45,7 +50,7 @@ func (in *Inlet) forward(batch udp.Batch) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for packet, from := range batch.Packets {
-		if ssrc, ok := sourceOf(packet); ok && from.Addr() == in.source && !in.ignored[ssrc] {
+		if ssrc, ok := sourceOf(packet); ok && from.Addr() == in.source && !slices.Contains(in.ignored, ssrc) {
 			for i := range in.outputs {
 				r.copy(packet, &in.outputs[i])
 			}

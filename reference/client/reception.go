@@ -14,6 +14,9 @@ import (
 	"github.com/mbmslab/mbmslab/internal/wire/sdp"
 )
 
+// maxBearers is how many announcements are kept. Past it the oldest is forgotten.
+const maxBearers = 256
+
 // reception is what the client knows of bearers (TS 24.379 14.3.2).
 type reception struct {
 	bearers  []*bearer
@@ -58,6 +61,9 @@ func (c *Client) announced(body mcsip.Body, sender sip.Uri) {
 			continue
 		}
 		if b == nil {
+			if len(c.reception.bearers) >= maxBearers {
+				c.forgetBearer(c.reception.bearers[0])
+			}
 			b = &bearer{tmgi: a.TMGI, leave: func() {}}
 			c.reception.bearers = append(c.reception.bearers, b)
 		}
@@ -148,7 +154,7 @@ func (c *Client) mapped(ca *call, via *bearer, message mediactl.Message) {
 	join(target, channel.Floor(), c.config.Service.Main())
 	if m.signalled {
 		join(via, channel.Floor(), c.config.Service.Main())
-		ca.lacking = append(ca.lacking, m.tmgi)
+		ca.lacking = ca.lacking.with(m.tmgi)
 	}
 	for medium := range mc.Media {
 		if ca.session.media[medium] != nil && channel.Has(medium) && channel.Media(medium) != channel.Floor() {
@@ -189,6 +195,12 @@ func (c *Client) unmap(ca *call, m *mapping) {
 	ca.mappings = slices.DeleteFunc(ca.mappings, func(other *mapping) bool { return other == m })
 	// The server has forgotten that we listen, so a new Map needs a new report
 	// even if it comes before this change is reported.
-	ca.unmapped = append(ca.unmapped, m.tmgi)
+	ca.unmapped = ca.unmapped.with(m.tmgi)
 	c.mon.Signal()
+}
+
+// with keeps a list short while no report can be sent to clear it.
+func (t tmgis) with(one mbms.TMGI) tmgis {
+	t = append(t.without(tmgis{one}), one)
+	return t[max(len(t)-maxBearers, 0):]
 }

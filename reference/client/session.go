@@ -19,6 +19,9 @@ import (
 	"github.com/mbmslab/mbmslab/internal/wire/sdp"
 )
 
+// maxSessions bounds the sockets that invitations can make a client open.
+const maxSessions = 128
+
 // session is a SIP dialog with the server, and its sockets.
 type session struct {
 	dialog  *sipua.Dialog
@@ -149,6 +152,8 @@ func (c *Client) invited(in *sipua.Incoming, body mcsip.Body) *mcsip.Refusal {
 		return mcsip.BadRequest(errors.New("no calling group"))
 	case c.calls[body.Info.CallingGroup] != nil:
 		return mcsip.AlreadyInCall
+	case len(c.sessions) >= maxSessions:
+		return mcsip.TooManySessions
 	}
 	se, err := c.openSession()
 	if err != nil {
