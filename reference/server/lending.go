@@ -53,7 +53,7 @@ func (s *Server) discovered(p *peer, request *mcxml.Coordination) {
 	}
 	bs := &s.bearers
 	for _, area := range request.Areas {
-		if s.coversItself(area) && bs.shared(area) == nil && !bs.refused[area] && bs.bmsc != nil {
+		if s.coversItself(area) && bs.shared(area) == nil && !bs.refused[area] && bs.bmsc != nil && len(bs.awaited[area]) < maxAwaited {
 			bs.awaited[area] = append(bs.awaited[area], func() { s.discovered(p, request) })
 			s.mon.Signal()
 			return
@@ -111,6 +111,9 @@ func (s *Server) lend(p *peer, body mcsip.Body) {
 	b, key := s.offeredBearer(request.TMGI), capacity.Key{Server: p.PSI, Reservation: request.Reservation}
 	if b == nil {
 		s.respond(p, request.Response(mcxml.UnknownTMGI))
+		return
+	} else if b.loans[key] == nil && len(b.loans)+b.lingering >= loansPerSubchannel*s.config.MBMS.Subchannels { // each has sockets
+		s.respond(p, request.Response(mcxml.InsufficientBandwidth))
 		return
 	}
 	grant, ok := b.ledger.Reserve(key, request.Group, request.Bandwidth, s.newStream)

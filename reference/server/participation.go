@@ -189,7 +189,9 @@ func (s *Server) dropIdleUplinks(c *call) {
 
 // inUplink handles the controlling server's requests within a dialog.
 func (s *Server) inUplink(req request, up *uplink) *mcsip.Refusal {
-	if req.Method != sip.BYE {
+	if !s.controllerOf(up.call.group).sends(req.Peer) {
+		return mcsip.WrongSource
+	} else if req.Method != sip.BYE {
 		return mcsip.NotAllowed
 	}
 	req.ok()

@@ -222,13 +222,18 @@ func (s *Server) dispatch(req request) *mcsip.Refusal {
 	case req.To().Params.Has("tag") && req.Method != sip.SUBSCRIBE:
 		return s.inDialog(req)
 	}
-	if p := s.peerNamed(req.From().Address); p != nil && p.Addr.Addr() == req.Peer.Addr.Addr() {
+	if p := s.peerNamed(req.From().Address); p != nil && p.sends(req.Peer) {
+		if refusal := s.checkPeer(req, p); refusal != nil {
+			return refusal
+		}
 		return s.fromPeer(req, p)
 	} else if req.body.Announcements() != nil || req.body.Coordination != nil {
 		return mcsip.Forbidden
 	}
 	if req.user = s.served[mcsip.Identity(mcsip.Sender(req.Request))]; req.user == nil || !req.user.registered() {
 		return mcsip.UnknownUser
+	} else if refusal := s.checkUser(req); refusal != nil {
+		return refusal
 	}
 	switch req.Method {
 	case sip.PUBLISH:
@@ -238,6 +243,9 @@ func (s *Server) dispatch(req request) *mcsip.Refusal {
 	case sip.MESSAGE:
 		return s.report(req)
 	case sip.INVITE:
+		if info := req.body.Info; (info == nil || info.SessionType == "") && req.user.preEstablishedSessions() >= maxPreEstablished {
+			return mcsip.TooManySessions
+		}
 		return s.invited(req)
 	case sip.REFER:
 		return s.referred(req)

@@ -107,6 +107,8 @@ func (s *Server) inDialog(req request) *mcsip.Refusal {
 		return s.inUplink(req, s.uplinks[req.DialogID()])
 	case se == nil:
 		return mcsip.NoSuchDialog
+	case req.Peer != se.dialog.Peer && !s.isFrom(se.user, req.Peer):
+		return mcsip.WrongSource
 	case req.Method == sip.BYE:
 		req.ok()
 		s.endSession(se)

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -26,6 +27,7 @@ type user struct {
 	home   *peer    // that server, once it has spoken
 
 	peer         edge.Endpoint // where requests for the user go; zero if it is not registered
+	viaPort      int           // of its REGISTER: where a client on TCP has its UDP
 	registration sip.CallIDHeader
 	nonce        string // of the challenge that waits for its answer
 	outbox       outbox
@@ -63,7 +65,9 @@ func (s *Server) register(req request) *mcsip.Refusal {
 		return nil
 	}
 	seconds := mcsip.RegistrationSeconds(req.Request, defaultRegistration)
-	if seconds == 0 {
+	if seconds == 0 && u.registered() && u.Credentials.Password == "" && !s.isFrom(u, req.Peer) {
+		return mcsip.WrongSource
+	} else if seconds == 0 {
 		req.ok()
 		s.deregister(u)
 		return nil
@@ -81,7 +85,7 @@ func (s *Server) register(req request) *mcsip.Refusal {
 	if u.registered() {
 		s.reset(u) // the client has started again
 	}
-	u.peer, u.registration = req.Peer, *req.CallID()
+	u.peer, u.viaPort, u.registration = req.Peer, cmp.Or(req.Via().Port, sipua.Port), *req.CallID()
 	if req.body.Info != nil {
 		u.clientID = req.body.Info.ClientID
 	}
