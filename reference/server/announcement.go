@@ -193,7 +193,7 @@ func (s *Server) listens(u *user, status *mcxml.ListeningStatus) {
 		if named && status.Listening && !c.unmapping {
 			hears = append(hears, status.TMGIs...)
 		}
-		return hears
+		return slices.Clone(hears[max(len(hears)-maxHeard, 0):])
 	}
 	for _, g := range u.groups {
 		if l := u.legIn(g); l != nil {
