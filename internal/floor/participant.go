@@ -47,6 +47,8 @@ type Participant struct {
 	// staleUntil: the subchannel may lag behind a grant. Until our own Floor
 	// Taken shows there, or this time, what it says is older than the grant.
 	staleUntil time.Time
+	// grantedAt: a grant has no number, so a Taken or Idle just after it may have been sent before it.
+	grantedAt time.Time
 	// A notification in MCVideo has no number, so what comes on the other path
 	// may be older. That path is not believed until it has caught up.
 	told, toldBefore notification
@@ -115,6 +117,7 @@ func (p *Participant) Receive(now time.Time, m mediactl.Message, onSubchannel bo
 			p.mediaSSRC = granted
 		}
 		p.settle(hasPermission)
+		p.grantedAt = now
 		p.talker, p.talkEnds, p.told, p.staleUntil = "", time.Time{}, notification{}, now.Add(p.timers.RequestRepeat)
 		p.indicate(mc.Indication{Kind: mc.FloorGranted})
 	case m.Type == mediactl.FloorGranted && p.state == noPermission:
@@ -142,6 +145,9 @@ func (p *Participant) announced(now time.Time, m mediactl.Message, onSubchannel 
 		return
 	}
 	if p.state == hasPermission && onSubchannel && now.Before(p.staleUntil) {
+		return
+	}
+	if p.state == hasPermission && !onSubchannel && now.Sub(p.grantedAt) < p.timers.RequestRepeat {
 		return
 	}
 	if p.told.awaitsCopy(now, onSubchannel) {

@@ -21,6 +21,7 @@ type Inlet struct {
 	source  netip.Addr
 	outputs []Output
 	ignored []uint32
+	onNext  func()
 }
 
 // NewInlet starts to serve the socket. Nothing is passed on until Set.
@@ -45,16 +46,33 @@ func (in *Inlet) Ignore(ssrc uint32) {
 	in.ignored = in.ignored[max(len(in.ignored)-maxIgnored, 0):]
 }
 
+// OnNextPacket calls f once, without the relay's lock, when a packet has been taken.
+func (in *Inlet) OnNextPacket(f func()) {
+	in.relay.mu.Lock()
+	defer in.relay.mu.Unlock()
+	in.onNext = f
+}
+
 func (in *Inlet) forward(batch udp.Batch) {
+	if due := in.pass(batch); due != nil {
+		due()
+	}
+}
+
+func (in *Inlet) pass(batch udp.Batch) (due func()) {
 	r := in.relay
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for packet, from := range batch.Packets {
 		if ssrc, ok := sourceOf(packet); ok && from.Addr() == in.source && !slices.Contains(in.ignored, ssrc) {
+			if in.onNext != nil {
+				due, in.onNext = in.onNext, nil
+			}
 			for i := range in.outputs {
 				r.copy(packet, &in.outputs[i])
 			}
 		}
 	}
 	r.flush()
+	return due
 }

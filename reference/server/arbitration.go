@@ -29,7 +29,11 @@ func (s *Server) receiveControl(b []byte, from netip.AddrPort) {
 	s.mon.Lock()
 	defer s.mon.Unlock()
 	for m := range mediactl.Messages(b) {
-		switch se := s.byControl[from]; {
+		se := s.byControl[from]
+		if se != nil && m.Type == s.dialect.Request {
+			s.actsInCall(se)
+		}
+		switch {
 		case se == nil:
 			return
 		case m.Type == mediactl.Acknowledgement:

@@ -73,6 +73,7 @@ func (s *Server) distribute(c *call, deferMap bool) {
 		s.planMapRepeat(c)
 	}
 	s.identify(c)
+	s.converseOnMedia(c)
 }
 
 // hasListenerOn: under a signalling bearer a member counts for the media

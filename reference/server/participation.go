@@ -4,6 +4,7 @@ import (
 	"errors"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -38,6 +39,8 @@ type uplink struct {
 	dialog  *sipua.Dialog
 	invite  *request // the controlling server's, until the member has answered
 	ended   bool     // by the controlling server
+	// grantedAt is zero once the member has released. A grant has no number, so what comes just after it may be older.
+	grantedAt time.Time
 }
 
 func (c *call) relayed() bool { return c.group.Controller != "" }
@@ -204,22 +207,30 @@ func (s *Server) inUplink(req request, up *uplink) *mcsip.Refusal {
 }
 
 func (s *Server) passUp(l *leg, m mediactl.Message) {
-	s.logUnsent(l.call.uplinks[l.session.user].control.Send(s.encode(m), l.call.upstream.Control))
+	up := l.call.uplinks[l.session.user]
+	if m.Type == s.dialect.Release || m.Type == mediactl.TransmissionRelease {
+		up.grantedAt = time.Time{}
+	}
+	s.logUnsent(up.control.Send(s.encode(m), l.call.upstream.Control))
 }
 
 // passDown follows who talks, and delivers a control message (TS 24.380 6.4.2).
 // The members' copies come on different sockets and so in any order: only its
 // own ends a local talker's turn.
 func (s *Server) passDown(l *leg, m mediactl.Message) {
-	c, d := l.call, s.dialect
+	c, d, up := l.call, s.dialect, l.call.uplinks[l.session.user]
 	forAll := m.Type == d.Taken || m.Type == d.Idle
 	party, _ := mediactl.GrantedParty.In(m)
 	takenIsOwed := m.Type == d.Granted && c.talker != l && len(c.legs) == 1
 	if m.Type == d.Granted {
 		l.SSRC[mc.Audio], _ = mediactl.GrantedSSRC.In(m)
 		l.SSRC[mc.Video], _ = mediactl.VideoSSRC.In(m)
+		up.grantedAt = time.Now()
 		s.setTalker(c, l)
 	} else if forAll && c.talker == l && party != l.ID {
+		if time.Since(up.grantedAt) < s.config.Timers.RequestRepeat {
+			return
+		}
 		s.setTalker(c, nil)
 	}
 	news := forAll && c.isNews(m, party)
@@ -237,6 +248,20 @@ func (s *Server) passDown(l *leg, m mediactl.Message) {
 		s.unicast(l.session, m)
 	} else if m.AckRequired {
 		s.passUp(l, mediactl.Ack(m, c.ssrc, mediactl.FromParticipating))
+	}
+}
+
+// converseOnMedia starts a conversation whose Floor Taken was lost, which nothing repeats (TS 24.380 10.2).
+func (s *Server) converseOnMedia(c *call) {
+	if inlet := c.inlets[s.service.Main()]; inlet != nil && !c.conversing && !c.unmapping {
+		inlet.OnNextPacket(func() {
+			s.mon.Lock()
+			defer s.mon.Unlock()
+			if !c.ended && !c.conversing {
+				s.converse(c)
+				s.distribute(c, false)
+			}
+		})
 	}
 }
 

@@ -29,7 +29,7 @@ func (s *Server) referred(req request) *mcsip.Refusal {
 	se, res := u.sessions[i], mcsip.OK(req.Request)
 	mcsip.Add(res, "Refer-Sub", "false")
 	if to := req.ReferTo(); to != nil && to.Address.UriParams.GetOr("method", "") == "BYE" {
-		if se.leg == nil {
+		if s.actsInCall(se); se.leg == nil {
 			return mcsip.NoSuchDialog
 		}
 		req.Respond(res)
@@ -101,6 +101,14 @@ func (s *Server) acknowledged(se *session, m mediactl.Message) {
 	s.mon.Cancel(&se.repeat)
 	reason, _ := mediactl.ReasonCode.In(m)
 	s.connected(se, reason == mediactl.Accepted)
+}
+
+// actsInCall is for a request that shows a Connect to be accepted, though the acknowledgement was lost or is late.
+func (s *Server) actsInCall(se *session) {
+	if se.connecting != nil {
+		s.mon.Cancel(&se.repeat)
+		s.connected(se, true)
+	}
 }
 
 // connected settles the Connect that is open on a session, if there is one.

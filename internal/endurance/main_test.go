@@ -1,0 +1,21 @@
+package endurance
+
+import (
+	"testing"
+
+	"go.uber.org/goleak"
+
+	"github.com/mbmslab/mbmslab/internal/netns"
+)
+
+func TestMain(m *testing.M) {
+	netns.Enter()
+	goleak.VerifyTestMain(m)
+}
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
