@@ -68,7 +68,7 @@ func (l *ledger) activate(now time.Time, owner mb2c.Node, le *lease, req mb2c.Be
 	if start := req.StartTime; !start.IsZero() && start.Before(now.Add(-2*time.Second)) {
 		refusal |= mb2c.BearerBadStartTime
 	}
-	if le == nil && len(l.owned(owner)) >= l.maxTMGIs {
+	if le == nil && l.room(owner) == 0 {
 		refusal |= mb2c.BearerResourcesExceeded
 	}
 	if refusal != 0 {

@@ -59,7 +59,7 @@ type BMSC struct {
 	ledger ledger
 	expiry monitor.Timer
 	peers  map[*diameter.Peer]struct{}
-	routes map[string]*diameter.Peer // by Origin-Host: where each server last spoke
+	routes map[string]*diameter.Peer // by Origin-Host: where each server that has a TMGI last spoke
 	lives  map[string]uint32         // by Origin-Host: the Restart-Counter of each server that has a TMGI
 }
 
@@ -149,7 +149,9 @@ func (b *BMSC) handle(peer *diameter.Peer, gar *mb2c.Message) *mb2c.Message {
 	if gar.Deallocate != nil {
 		gaa.Deallocated = b.ledger.deallocate(gar.Origin, *gar.Deallocate)
 	}
-	if delete(b.lives, gar.Origin.Host); gar.RestartCounter != nil && len(b.ledger.owned(gar.Origin)) > 0 {
+	if delete(b.lives, gar.Origin.Host); len(b.ledger.owned(gar.Origin)) == 0 {
+		delete(b.routes, gar.Origin.Host)
+	} else if b.routes[gar.Origin.Host] = peer; gar.RestartCounter != nil {
 		b.lives[gar.Origin.Host] = *gar.RestartCounter
 	}
 	b.mon.SetDeadline(&b.expiry, b.ledger.nextExpiry(), b.expire)
@@ -158,10 +160,14 @@ func (b *BMSC) handle(peer *diameter.Peer, gar *mb2c.Message) *mb2c.Message {
 
 func (b *BMSC) expire() {
 	for _, gnr := range b.ledger.expire(time.Now()) {
-		if b.notify(gnr); len(b.ledger.owned(gnr.Destination)) == 0 {
-			delete(b.lives, gnr.Destination.Host)
-		}
+		b.notify(gnr)
 	}
+	owners := map[string]bool{}
+	for _, le := range b.ledger.leases {
+		owners[le.owner.Host] = true
+	}
+	maps.DeleteFunc(b.lives, func(host string, _ uint32) bool { return !owners[host] })
+	maps.DeleteFunc(b.routes, func(host string, _ *diameter.Peer) bool { return !owners[host] })
 	b.mon.SetDeadline(&b.expiry, b.ledger.nextExpiry(), b.expire)
 }
 

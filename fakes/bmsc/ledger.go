@@ -11,7 +11,11 @@ import (
 	"github.com/mbmslab/mbmslab/internal/wire/mb2c"
 )
 
-const maxServiceID = 1<<24 - 1
+const (
+	maxServiceID = 1<<24 - 1
+	// maxLeases is of all servers together, since a peer can give any Origin-Host.
+	maxLeases = 16384
+)
 
 // ledger decides on every MB2-C request (TS 29.468 clause 5). It has no sockets and no clock.
 type ledger struct {
@@ -53,6 +57,11 @@ func (l *ledger) owned(owner mb2c.Node) []*lease {
 	return l.sorted(func(le *lease) bool { return le.owner.Host == owner.Host })
 }
 
+// room returns how many more TMGIs a server may have.
+func (l *ledger) room(owner mb2c.Node) uint32 {
+	return uint32(min(l.maxTMGIs-len(l.owned(owner)), maxLeases-len(l.leases)))
+}
+
 func (l *ledger) sorted(keep func(*lease) bool) []*lease {
 	leases := slices.DeleteFunc(slices.Collect(maps.Values(l.leases)), func(le *lease) bool { return !keep(le) })
 	slices.SortFunc(leases, func(a, b *lease) int { return cmp.Compare(a.tmgi.ServiceID, b.tmgi.ServiceID) })
@@ -83,7 +92,7 @@ func (l *ledger) allocate(now time.Time, owner mb2c.Node, req mb2c.AllocationReq
 			res.TMGIs = append(res.TMGIs, tmgi)
 		}
 	}
-	room := uint32(l.maxTMGIs - len(l.owned(owner)))
+	room := l.room(owner)
 	if req.Count > room {
 		res.Result |= mb2c.AllocationTooMany
 	}
