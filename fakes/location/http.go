@@ -28,6 +28,7 @@ type subscription struct {
 	path     string
 	expiry   monitor.Timer
 	queue    []lms.Location
+	size     int // in subscribed
 }
 
 func problem(status int, err error) httpx.Message {
@@ -49,8 +50,7 @@ func (s *Server) receiveHTTP(ctx context.Context, req httpx.Message, from netip.
 	case req.Method == http.MethodPut:
 		return s.subscribe(s.subscriptions[id], req, from, http.StatusNoContent)
 	case req.Method == http.MethodDelete:
-		s.mon.Cancel(&s.subscriptions[id].expiry)
-		delete(s.subscriptions, id)
+		s.unsubscribe(s.subscriptions[id])
 		return httpx.Message{Status: http.StatusNoContent}
 	}
 	return problem(http.StatusMethodNotAllowed, errors.New("a subscription takes PUT and DELETE"))
@@ -72,14 +72,23 @@ func (s *Server) subscribe(sub *subscription, req httpx.Message, from netip.Addr
 		return problem(http.StatusBadRequest, fmt.Errorf("locationNotificationUri must start with http://%v:PORT", from))
 	case body.Subscriber == "" || len(body.Users) == 0 || !body.Expires.After(time.Now()):
 		return problem(http.StatusBadRequest, errors.New("need mclocClientID, users, and an expTime in the future"))
+	case !s.subscribed.resize(&sub.size, len(req.Body), maxSubscribed):
+		return problem(http.StatusServiceUnavailable, errors.New("too many subscriptions"))
 	}
 	sub.users, sub.callback, sub.path = body.Users, callback, uri.EscapedPath()
 	s.subscriptions[sub.id] = sub
-	s.mon.SetDeadline(&sub.expiry, body.Expires, func() { delete(s.subscriptions, sub.id) })
+	s.mon.SetDeadline(&sub.expiry, body.Expires, func() { s.unsubscribe(sub) })
 	for _, id := range sub.users {
 		s.notify(sub, id)
 	}
 	return httpx.Message{Status: status, Location: lms.Subscriptions + "/" + sub.id}
+}
+
+func (s *Server) unsubscribe(sub *subscription) {
+	s.mon.Cancel(&sub.expiry)
+	s.subscribed.resize(&sub.size, 0, maxSubscribed)
+	delete(s.subscriptions, sub.id)
+	sub.queue = sub.queue[:min(len(sub.queue), 1)] // the first is under way
 }
 
 // notify follows 10.9.3.6.1. A subscription's notifications go one at a time, so they keep their order.
@@ -87,7 +96,7 @@ func (s *Server) notify(sub *subscription, id string) {
 	if s.users[id] == nil || !slices.Contains(sub.users, id) {
 		return
 	}
-	if sub.queue = append(sub.queue, s.users[id].location); len(sub.queue) > 1 {
+	if sub.enqueue(s.users[id].location); len(sub.queue) > 1 {
 		return
 	}
 	s.mon.Go(func(ctx context.Context) {

@@ -39,6 +39,8 @@ type Server struct {
 	users         map[string]*user // by MC service ID
 	subscriptions map[string]*subscription
 	serial        int
+
+	reported, subscribed room
 }
 
 // user is a client that has reported.
@@ -48,6 +50,7 @@ type user struct {
 	peer     edge.Endpoint
 	location lms.Location
 	answered int // the latest request that a report has answered
+	size     int // in reported
 }
 
 // Start opens the server.
@@ -96,15 +99,20 @@ func (s *Server) receiveSIP(in *sipua.Incoming) {
 	}
 	s.mon.Lock()
 	defer s.mon.Unlock()
-	in.Respond(mcsip.OK(in.Request))
 	id, report := body.Info.RequestURI, body.Location.Report
 	u := s.users[id]
+	size := cmp.Or(u, &user{}).size
+	if !s.reported.resize(&size, len(in.String()), maxReported) {
+		in.Refuse(mcsip.Overloaded("users"))
+		return
+	}
+	in.Respond(mcsip.OK(in.Request))
 	if u == nil || u.peer != in.Peer { // a client's first report asks for its configuration
 		u = &user{service: service, public: mcsip.Sender(in.Request), peer: in.Peer}
 		s.users[id] = u
 		s.tell(id, &mcxml.Location{Configuration: &mcxml.LocationConfiguration{MinimumInterval: 1, OnAreaChange: "area"}})
 	}
-	u.location = lms.Location{User: id, ECGI: report.ECGI, Area: report.Area}
+	u.size, u.location = size, lms.Location{User: id, ECGI: report.ECGI, Area: report.Area}
 	request, _ := strconv.Atoi(report.ID)
 	u.answered = max(u.answered, request)
 	s.mon.Signal()
