@@ -15,6 +15,7 @@ import (
 	"net/url"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
@@ -27,7 +28,9 @@ const (
 	headerLimit = 10 * time.Second
 	actionLimit = time.Minute
 	// maxAction has room for the users of the largest load run.
-	maxAction = 32 << 20
+	maxAction      = 32 << 20
+	maxHeader      = 64 << 10
+	maxConnections = 256
 )
 
 type endpoints struct {
@@ -61,8 +64,20 @@ func (p *Process) listenHTTP() (*endpoints, error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	return &endpoints{listener: listener, cancel: cancel, server: &http.Server{
 		Handler: mux, ReadHeaderTimeout: headerLimit, BaseContext: func(net.Listener) context.Context { return ctx },
+		ReadTimeout: actionLimit, MaxHeaderBytes: maxHeader, ConnState: limitConnections(),
 		ErrorLog: slog.NewLogLogger(p.Log.Handler(), slog.LevelWarn),
 	}}, nil
+}
+
+func limitConnections() func(net.Conn, http.ConnState) {
+	var open atomic.Int32
+	return func(conn net.Conn, state http.ConnState) {
+		if state == http.StateNew && open.Add(1) > maxConnections {
+			conn.Close()
+		} else if state == http.StateClosed {
+			open.Add(-1)
+		}
+	}
 }
 
 func (e *endpoints) serve() {
