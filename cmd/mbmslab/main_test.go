@@ -24,7 +24,7 @@ func TestMain(m *testing.M) {
 	if len(os.Args) > 2 && os.Args[1] == asHook {
 		os.Exit(relayAction(os.Args[2], os.Args[3]))
 	} else if os.Getenv(asProgram) != "" {
-		main()
+		os.Exit(runLeavingNothing(os.Args[1:]))
 	}
 	m.Run()
 }
