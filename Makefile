@@ -4,10 +4,11 @@ LINTER := bin/golangci-lint-$(GOLANGCI_LINT_VERSION)
 # The folder with the 3GPP XML schemas, which cannot be shipped here (docs/testing.md).
 SCHEMAS ?= ../shared/schemas
 FUZZTIME ?= 10s
+SOAKTIME ?= 10m
 
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 
-.PHONY: build dist test race portable interop lint bench microbench fuzz clean
+.PHONY: build dist test race portable interop lint bench microbench fuzz soak clean
 
 build:
 	CGO_ENABLED=0 go build -o bin/mbmslab ./cmd/mbmslab
@@ -56,6 +57,9 @@ fuzz:
 			go test -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 100x $$package || exit 1; \
 		done; \
 	done
+
+soak:
+	go test -count=1 -timeout 0 -v -run '^TestSoak$$' ./internal/endurance -soak $(SOAKTIME)
 
 clean:
 	rm -rf bin dist mbmslab-report
