@@ -27,7 +27,7 @@ type raw struct {
 
 func dialRaw(t *testing.T, network string, a *Agent) raw {
 	conn, err := net.Dial(network, a.Addr().String())
-	if err != nil || conn.SetDeadline(time.Now().Add(20 * time.Second)) != nil {
+	if err != nil || conn.SetDeadline(time.Now().Add(20*time.Second)) != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { conn.Close() })
