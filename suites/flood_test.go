@@ -1,6 +1,7 @@
 package suites
 
 import (
+	"bytes"
 	"slices"
 	"strings"
 	"testing"
@@ -37,6 +38,9 @@ func TestAFloodOrAMalformedRequestNeverPasses(t *testing.T) {
 			},
 			func(t *spec.T) { floods(t, 1, edge.SIP, []byte("BYE sip:a@x SIP/2.0\r\nCSeq: one BYE\r\n\r\n")) },
 			func(t *spec.T) { floods(t, 1, edge.MB2C, []byte("\x02\x00\x00\x14\x80 and fifteen more")) },
+			func(t *spec.T) {
+				floods(t, 1, edge.SIP, bytes.Replace(t.Await(locationConfiguration).Bytes, []byte("SIP/2.0\r\n"), []byte("SIP/3.0\r\n"), 1))
+			},
 		)
 		for _, s := range steps[:2] {
 			if s.Verdict != reports.Inconclusive || !strings.Contains(s.Reason, "overflowed") || !strings.Contains(s.Reason, string(server1)) {
@@ -44,7 +48,9 @@ func TestAFloodOrAMalformedRequestNeverPasses(t *testing.T) {
 			}
 		}
 		for _, s := range steps[2:] {
-			malformed := slices.ContainsFunc(s.Findings, func(f reports.Finding) bool { return strings.HasPrefix(f.Want, "a well-formed message") })
+			malformed := slices.ContainsFunc(s.Findings, func(f reports.Finding) bool {
+				return strings.HasPrefix(f.Want, "a well-formed message") || f.Want == "the version SIP/2.0"
+			})
 			if s.Verdict != reports.Fail || !malformed || len(s.Findings) > 100 {
 				t.Errorf("%s: %s, with %d findings", s.ID, s.Verdict, len(s.Findings))
 			}

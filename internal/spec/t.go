@@ -16,6 +16,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/rules"
 	"github.com/mbmslab/mbmslab/internal/target"
 	"github.com/mbmslab/mbmslab/internal/trace"
+	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
 	"github.com/mbmslab/mbmslab/reports"
 )
 
@@ -302,12 +303,16 @@ func (t *T) Now() trace.Mark { return t.Lab.Trace.Now() }
 func (t *T) sweep() {
 	now := t.Now()
 	for _, role := range t.judges {
-		unreadable := t.Lab.Trace.All(trace.Message().From(role).Since(t.swept[role]).Where("", func(e *trace.Entry) bool { return e.Err() != nil }))
+		unreadable := t.Lab.Trace.All(trace.Message().From(role).Since(t.swept[role]).Where("", isMalformed))
 		for _, e := range unreadable[:min(len(unreadable), maxFindings)] {
 			t.cite(e)
 		}
 		t.swept[role] = now
 	}
+}
+
+func isMalformed(e *trace.Entry) bool {
+	return e.Err() != nil || e.SIP() != nil && mcsip.Malformed(e.SIP(), nil) != nil
 }
 
 // citations is a step's evidence.
