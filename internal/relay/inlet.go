@@ -18,7 +18,7 @@ type Inlet struct {
 	*edge.Socket
 	relay   *Relay
 	writer  *edge.Writer
-	source  netip.Addr
+	sources []netip.AddrPort
 	outputs []Output
 	ignored []uint32
 	onNext  func()
@@ -32,10 +32,10 @@ func (r *Relay) NewInlet(socket *edge.Socket) *Inlet {
 }
 
 // Set says whose packets are taken, and which copies are made.
-func (in *Inlet) Set(source netip.Addr, outputs []Output) {
+func (in *Inlet) Set(sources []netip.AddrPort, outputs []Output) {
 	in.relay.mu.Lock()
 	defer in.relay.mu.Unlock()
-	in.source, in.outputs = source, outputs
+	in.sources, in.outputs = sources, outputs
 }
 
 // Ignore drops one SSRC from now on: the echo of a talker who is served here.
@@ -64,7 +64,7 @@ func (in *Inlet) pass(batch udp.Batch) (due func()) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for packet, from := range batch.Packets {
-		if ssrc, ok := sourceOf(packet); ok && from.Addr() == in.source && !slices.Contains(in.ignored, ssrc) {
+		if ssrc, ok := sourceOf(packet); ok && slices.Contains(in.sources, from) && !slices.Contains(in.ignored, ssrc) {
 			if in.onNext != nil {
 				due, in.onNext = in.onNext, nil
 			}

@@ -3,6 +3,7 @@ package server_test
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"testing"
 	"time"
@@ -180,6 +181,57 @@ func TestServersTakeRequestsFromTheirPeersOnly(t *testing.T) {
 	p.cyHearsAnnOnBearer()
 }
 
+func TestBetweenServersMediaComesOnlyFromWhereItWasAgreed(t *testing.T) {
+	p := newPeers(t, mc.MCPTT, time.Minute)
+	p.share()
+	p.cyHearsAnnOnBearer()
+	socket, err := p.host("stranger").ListenUDP(edge.Media, 0)
+	p.check(err)
+	defer socket.Close()
+	// Outside the area, Cy gets all from server two, and Bob all from the lender.
+	p.Move("cy", lab.Cell(0))
+	p.await(cancellation("cy"))
+	now := p.trace.Now()
+	idle, err := mediactl.Encode(mediactl.New(mediactl.FloorIdle, 1))
+	p.check(err)
+	for _, to := range []edge.Role{"two", "lender"} {
+		speech := p.await(trace.RTP().From("one").To(to))
+		p.check(socket.Send(append(slices.Clone(speech.Bytes), "forged"...), speech.Dst))
+		p.check(socket.Send(idle, p.await(trace.Message().On(edge.Control).From("one").To(to)).Dst))
+	}
+	p.check(p.Client("ann").Release(chat))
+	for _, from := range []edge.Role{"two", "lender"} {
+		if first := p.await(trace.Control(mediactl.FloorIdle).From(from).Since(now)); first.Control.SSRC == 1 {
+			t.Errorf("%s passed on the stranger's Floor Idle", from)
+		}
+	}
+	p.await(trace.Indication("ann", mc.FloorIdle).Since(now))
+	p.check(p.Client("ann").PressToTalk(chat, 0))
+	p.await(trace.Indication("ann", mc.FloorGranted).Since(now))
+	p.check(p.Client("ann").Speak(chat, []byte("over")))
+	for _, from := range []edge.Role{"two", "lender"} {
+		if first := p.await(trace.RTP().From(from).Since(now)); string(first.RTP.Payload) != "over" {
+			t.Errorf("%s passed on %q", from, first.RTP.Payload)
+		}
+	}
+}
+
+func TestAClientTakesOnlySoManyInvitations(t *testing.T) {
+	w := newWorld(t, nil)
+	w.client("ann")
+	s := w.stranger(edge.Endpoint{Addr: w.await(trace.Request(sip.REGISTER)).Src})
+	for n := 1; n <= 129; n++ {
+		body := mcsip.Body{SDP: offerAt(s.agent.Addr()), Info: &mcxml.Info{CallingGroup: fmt.Sprintf("sip:%d@x", n)}}
+		if _, _, err := s.agent.Establish(w.ctx, as(psi, sip.INVITE, body), s.to); (err == nil) != (n <= 128) {
+			t.Fatalf("invitation %d: %v", n, err)
+		}
+	}
+}
+
+func offerAt(at netip.AddrPort) *sdp.Session {
+	return sdp.Streams{Control: at, RTP: [mc.Media]sdp.RTP{{Addr: at, PayloadType: sdp.PayloadTypes[mc.Audio]}}}.Offer(mc.MCPTT)
+}
+
 func TestAUserHasOnlySoManySessions(t *testing.T) {
 	w := newWorld(t, nil)
 	ann := w.client("ann")
@@ -212,11 +264,9 @@ func TestABearerHasOnlySoManyLoans(t *testing.T) {
 	p := startPeers(t, plan)
 	p.check(p.Tell(p.ctx, "lender", discovery()))
 	tmgi := p.await(trace.Answers(mcxml.Discover)).Body().Coordination.Bearers[0].TMGI
-	at := p.Addr(lab.Probe)
-	offer := sdp.Streams{Control: at, RTP: [mc.Media]sdp.RTP{{Addr: at, PayloadType: sdp.PayloadTypes[mc.Audio]}}}.Offer(mc.MCPTT)
 	for n := 1; n <= 33; n++ {
 		now := p.trace.Now()
-		p.check(p.Tell(p.ctx, "lender", mcsip.Body{SDP: offer, Coordination: &mcxml.Coordination{
+		p.check(p.Tell(p.ctx, "lender", mcsip.Body{SDP: offerAt(p.Addr(lab.Probe)), Coordination: &mcxml.Coordination{
 			Operation: mcxml.Distribute, Transaction: fmt.Sprint(n), Service: mc.MCPTT, TMGI: &tmgi, Bandwidth: 1, QCI: 65, Reservation: fmt.Sprint(n),
 		}}))
 		if outcome := p.await(trace.Answers(mcxml.Distribute).Since(now)).Body().Coordination.Outcome; (outcome == mcxml.OK) != (n <= 32) {

@@ -124,7 +124,7 @@ func (s *Server) setTalker(c *call, talker *leg) {
 // and one for each member who hears no bearer.
 func (c *call) reroute() {
 	for medium, route := range c.routes {
-		inlet, upstream := c.inlets[medium], c.upstream.RTP[medium]
+		inlet := c.inlets[medium]
 		if route == nil && inlet == nil {
 			continue
 		}
@@ -132,10 +132,13 @@ func (c *call) reroute() {
 		if inlet != nil {
 			// A grant of an early release has no SSRC to know the talker's echo by. Nobody else may talk meanwhile.
 			if route != nil && c.talker.SSRC[medium] == 0 {
-				inlet.Set(upstream.Addr.Addr(), nil)
+				inlet.Set(nil, nil)
 			} else {
-				inlet.Set(upstream.Addr.Addr(), outputs)
+				inlet.Set(c.sources(mc.Medium(medium)), outputs)
 			}
+		}
+		if inlet != nil && route != nil {
+			upstream := c.uplinks[c.talker.session.user].upstream.RTP[medium]
 			outputs = append(slices.Clip(outputs), relay.Output{To: upstream.Addr, PayloadType: upstream.PayloadType, Via: inlet})
 		}
 		if route != nil {

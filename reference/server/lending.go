@@ -151,7 +151,7 @@ func (s *Server) openLoan(l *loan, offered sdp.Streams) (err error) {
 	l.control.ServeEach(func(datagram []byte, from netip.AddrPort) {
 		s.mon.Lock()
 		defer s.mon.Unlock()
-		if l.sender && from.Addr() == l.peer.Addr.Addr() {
+		if l.sender && from == offered.Control {
 			l.outlet.control(datagram)
 		}
 	})
@@ -161,19 +161,19 @@ func (s *Server) openLoan(l *loan, offered sdp.Streams) (err error) {
 // confirm tells the peer its share. Only the sender's packets reach the bearer, whatever the others do.
 func (s *Server) confirm(l *loan, sender bool) {
 	request := l.request.Coordination
+	offered, _ := l.request.Streams(request.Service) // checked by lend
 	own := sdp.Streams{Control: l.control.Addr()}
 	for medium, inlet := range l.inlets {
 		if inlet == nil {
 			continue
 		}
 		if own.RTP[medium].Addr = inlet.Addr(); sender {
-			inlet.Set(l.peer.Addr.Addr(), []relay.Output{l.outlet.media[medium]})
+			inlet.Set([]netip.AddrPort{offered.RTP[medium].Addr}, []relay.Output{l.outlet.media[medium]})
 		}
 	}
 	response := request.Response(mcxml.OK)
 	response.Bandwidth, response.QCI, response.Group, response.Stream, response.Send = request.Bandwidth, l.bearer.qci, request.Group, &l.channel, &sender
 	response.Lease = uint32(s.config.Timers.Lease.Milliseconds())
-	offered, _ := l.request.Streams(request.Service) // checked by lend
 	s.tellPeer(l.peer, request.Service, mcsip.Body{Coordination: response, SDP: own.Answer(request.Service, l.request.SDP, offered)}, nil)
 
 	if l.sender = sender; sender && request.SendMap && !l.repeat.IsSet() {

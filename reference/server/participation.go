@@ -25,7 +25,6 @@ import (
 type participation struct {
 	uplinks      map[*user]*uplink
 	inlets       [mc.Media]*relay.Inlet
-	upstream     sdp.Streams // the controlling server's
 	remoteTalker string
 	announced    *uint16 // the number of the latest Taken or Idle
 	ownTakens    uint16
@@ -33,17 +32,28 @@ type participation struct {
 
 // uplink is one member's session with the controlling server.
 type uplink struct {
-	user    *user
-	call    *call
-	control *edge.Socket
-	dialog  *sipua.Dialog
-	invite  *request // the controlling server's, until the member has answered
-	ended   bool     // by the controlling server
+	user     *user
+	call     *call
+	control  *edge.Socket
+	upstream sdp.Streams // the controlling server's
+	dialog   *sipua.Dialog
+	invite   *request // the controlling server's, until the member has answered
+	ended    bool     // by the controlling server
 	// grantedAt is zero once the member has released. A grant has no number, so what comes just after it may be older.
 	grantedAt time.Time
 }
 
 func (c *call) relayed() bool { return c.group.Controller != "" }
+
+// sources returns where the controlling server sends a medium from, which may differ for each member.
+func (c *call) sources(medium mc.Medium) (sources []netip.AddrPort) {
+	for _, up := range c.uplinks {
+		if addr := up.upstream.RTP[medium].Addr; !slices.Contains(sources, addr) {
+			sources = append(sources, addr)
+		}
+	}
+	return sources
+}
 
 // newUplink starts the group's call here if there is none.
 func (s *Server) newUplink(u *user, g *group) (*uplink, *mcsip.Refusal) {
@@ -98,7 +108,7 @@ func (s *Server) enterAtController(u *user, g *group, client sdp.Streams, emerge
 		if refusal == nil {
 			up.dialog, s.uplinks[dialog.ID()] = dialog, up
 			body, _ := mcsip.ReadBody(s.service, res) // only the SDP matters, and follow misses that
-			refusal = s.follow(c, dialog.Target, body)
+			refusal = s.follow(up, dialog.Target, body)
 		}
 		c.emergency = c.emergency || emergency && refusal == nil
 		if refusal == nil && !c.awaits(u) {
@@ -109,13 +119,13 @@ func (s *Server) enterAtController(u *user, g *group, client sdp.Streams, emerge
 }
 
 // follow takes the session identity and the streams from the controlling server.
-func (s *Server) follow(c *call, contact sip.Uri, body mcsip.Body) *mcsip.Refusal {
+func (s *Server) follow(up *uplink, contact sip.Uri, body mcsip.Body) *mcsip.Refusal {
 	streams, err := body.PackedStreams(s.service, s.config.Packing)
 	if err != nil {
 		return mcsip.BadMedia(err)
 	}
-	if c.upstream = streams; len(c.legs) == 0 && contact.User != "" {
-		c.name = contact.User
+	if up.upstream = streams; len(up.call.legs) == 0 && contact.User != "" {
+		up.call.name = contact.User
 	}
 	return nil
 }
@@ -139,7 +149,7 @@ func (s *Server) invitedByController(req request, p *peer) *mcsip.Refusal {
 		return refusal
 	}
 	c := up.call
-	if refusal = s.follow(c, req.Contact().Address, req.body); refusal == nil {
+	if refusal = s.follow(up, req.Contact().Address, req.body); refusal == nil {
 		up.invite, c.emergency = &req, info.Emergency
 		s.inviteMember(c, u, info.CallingUser)
 	}
@@ -167,7 +177,7 @@ func (s *Server) joinUplink(c *call, l *leg) {
 		s.mon.Lock()
 		defer s.mon.Unlock()
 		for m := range mediactl.Messages(b) {
-			if from.Addr() == c.upstream.Control.Addr() && l.session.leg == l {
+			if from == up.upstream.Control && l.session.leg == l {
 				s.passDown(l, m)
 			}
 		}
@@ -211,7 +221,7 @@ func (s *Server) passUp(l *leg, m mediactl.Message) {
 	if m.Type == s.dialect.Release || m.Type == mediactl.TransmissionRelease {
 		up.grantedAt = time.Time{}
 	}
-	s.logUnsent(up.control.Send(s.encode(m), l.call.upstream.Control))
+	s.logUnsent(up.control.Send(s.encode(m), up.upstream.Control))
 }
 
 // passDown follows who talks, and delivers a control message (TS 24.380 6.4.2).

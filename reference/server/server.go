@@ -151,7 +151,7 @@ func (s *Server) openInlets(has func(mc.Medium) bool) (inlets [mc.Media]*relay.I
 func (s *Server) discardInlets(inlets [mc.Media]*relay.Inlet) {
 	for _, inlet := range inlets {
 		if inlet != nil {
-			inlet.Set(netip.Addr{}, nil)
+			inlet.Set(nil, nil)
 			s.discard(inlet.Socket)
 		}
 	}
