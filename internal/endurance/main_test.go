@@ -9,7 +9,7 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	netns.Enter()
+	netns.EnterUnlessFuzzWorker()
 	goleak.VerifyTestMain(m)
 }
 

@@ -5,6 +5,7 @@ package netns
 import (
 	"errors"
 	"os"
+	"slices"
 )
 
 // Switch names the environment variable that, set to "off", keeps the program
@@ -24,6 +25,14 @@ func Enter() {
 		return
 	}
 	status = enter()
+}
+
+// EnterUnlessFuzzWorker is Enter for a test binary with fuzz targets. A worker is in
+// its coordinator's namespace already, and starting again would lose its pipes.
+func EnterUnlessFuzzWorker() {
+	if !slices.Contains(os.Args, "-test.fuzzworker") {
+		Enter()
+	}
 }
 
 // Private returns nil inside a private namespace, and otherwise the reason why not.
