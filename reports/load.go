@@ -185,6 +185,9 @@ type Limit struct {
 	Want    string  `json:"want"`
 	Got     string  `json:"got"`
 	Verdict Verdict `json:"verdict"`
+	// Metric is what a threshold would call the figure, if the limit is on one. Bound is in the figure's unit.
+	Metric string   `json:"metric,omitempty"`
+	Bound  *float64 `json:"bound,omitempty"`
 }
 
 func (l Limit) outcome() Step {

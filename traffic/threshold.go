@@ -58,6 +58,7 @@ func (t threshold) holdsFor(value float64) bool {
 func (t threshold) judge(l *reports.Load, name, want string) reports.Limit {
 	value, samples := t.metric.read(l)
 	result := limit(name, samples, t.holdsFor(value), want, t.metric.unit.format(value))
+	result.Metric, result.Bound = t.metric.name, &t.bound
 	if strings.HasSuffix(t.metric.name, "loss") && result.Verdict == reports.Pass && l.SilentCalls > 0 {
 		result.Verdict, result.Got = reports.Inconclusive, fmt.Sprintf("%d calls carried no packet; raise the rate or the duration", l.SilentCalls)
 	}
