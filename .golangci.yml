@@ -66,7 +66,15 @@ linters:
         reports:
           files: ["**/reports/**", "!$test"]
           list-mode: strict
-          allow: [$gostd, github.com/mbmslab/mbmslab/internal/atomicfile]
+          allow:
+            - $gostd
+            - github.com/mbmslab/mbmslab/internal/atomicfile
+            - github.com/mbmslab/mbmslab/internal/chart
+            - github.com/mbmslab/mbmslab/internal/ladder
+        drawings:
+          files: ["**/internal/chart/**", "**/internal/ladder/**", "!$test"]
+          list-mode: strict
+          allow: [$gostd]
   exclusions:
     rules:
       # A step names its parties and its area, also where every procedure so far has the same.

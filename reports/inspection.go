@@ -6,6 +6,8 @@ import (
 	"strings"
 	"text/tabwriter"
 	"time"
+
+	"github.com/mbmslab/mbmslab/internal/ladder"
 )
 
 // Inspection is what was found in a capture, apart from its messages, which are too many to keep.
@@ -13,6 +15,8 @@ type Inspection struct {
 	CaptureTotals
 	Streams  []Stream       `json:"streams"`
 	Findings []FrameFinding `json:"findings"`
+	// Ladder is for report.html. Its type is no part of the API.
+	Ladder *ladder.Ladder `json:"-"`
 }
 
 // CaptureTotals are the figures of a whole capture.

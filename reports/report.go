@@ -5,6 +5,8 @@ package reports
 import (
 	"runtime/debug"
 	"time"
+
+	"github.com/mbmslab/mbmslab/internal/ladder"
 )
 
 // Format is the version of report.json that this package writes.
@@ -139,6 +141,8 @@ type Fault struct {
 type Capture struct {
 	Path     string   `json:"path"`
 	DecodeAs []string `json:"decode_as"` // values for Wireshark's -d option
+	// Ladder is for report.html. Its type is no part of the API.
+	Ladder *ladder.Ladder `json:"-"`
 }
 
 // New returns a report of a command that starts now.
