@@ -1,12 +1,14 @@
 package lab
 
 import (
+	"io"
 	"path"
 	"path/filepath"
 
 	"github.com/mbmslab/mbmslab/internal/atomicfile"
 	"github.com/mbmslab/mbmslab/internal/netns"
 	"github.com/mbmslab/mbmslab/internal/target"
+	"github.com/mbmslab/mbmslab/internal/trace"
 	"github.com/mbmslab/mbmslab/reports"
 )
 
@@ -23,10 +25,10 @@ func NewReport(command string) *reports.Report {
 // CapturePath returns where in an output folder the capture with this name goes.
 func CapturePath(name string) string { return path.Join("captures", name+".pcapng") }
 
-// SaveCapture writes the trace into an output folder.
-func (l *Lab) SaveCapture(dir, name string) (reports.Capture, error) {
-	c := reports.Capture{Path: CapturePath(name), DecodeAs: append([]string{}, l.Trace.DecodeAs()...)}
-	return c, atomicfile.Write(filepath.Join(dir, filepath.FromSlash(c.Path)), l.Trace.WriteCapture)
+// SaveCapture writes the trace into an output folder, and draws it. Both show the steps' readings.
+func (l *Lab) SaveCapture(dir, name string, readings ...trace.Reading) (reports.Capture, error) {
+	c := reports.Capture{Path: CapturePath(name), DecodeAs: append([]string{}, l.Trace.DecodeAs()...), Ladder: l.Trace.Ladder(BMSC, readings)}
+	return c, atomicfile.Write(filepath.Join(dir, filepath.FromSlash(c.Path)), func(w io.Writer) error { return l.Trace.WriteCapture(w, readings) })
 }
 
 // Describe notes in a report what was judged, and how. It leaves out all secrets.

@@ -41,7 +41,8 @@ type Case struct {
 	t     *T
 	steps []*Step
 
-	ran int // how many of the steps
+	ran      int             // how many of the steps
+	readings []trace.Reading // of those
 }
 
 // Step is a step or a variant.

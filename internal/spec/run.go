@@ -74,6 +74,9 @@ func (p *Pass) record(c *Case, index int, completed bool, took time.Duration) (p
 		index += slices.IndexFunc(c.steps[index:], func(later *Step) bool { return later.result != nil })
 		s = c.steps[index]
 	}
+	if t.Lab != nil {
+		c.readings = append(c.readings, t.reading(s.check.ID, t.cited))
+	}
 	verdict, reason, known := reports.Pass, "", ""
 	switch {
 	case broken || p.options.Strict && len(t.findings) > 0 && t.blocked == "":
@@ -129,7 +132,7 @@ func (p *Pass) finish(c *Case) {
 	c.t.Lab.Close()
 	var capture reports.Capture
 	if p.options.Dir != "" {
-		if saved, err := c.t.Lab.SaveCapture(p.options.Dir, c.name); err != nil {
+		if saved, err := c.t.Lab.SaveCapture(p.options.Dir, c.name, c.readings...); err != nil {
 			p.Err = errors.Join(p.Err, err)
 		} else {
 			capture, p.Captures = saved, append(p.Captures, saved)
@@ -142,7 +145,7 @@ func (p *Pass) finish(c *Case) {
 			}
 		}
 	}
-	c.t.Lab = nil // and with it the trace
+	c.t.Lab, c.readings = nil, nil // and with them the trace
 }
 
 // Close leaves the product running. The last case does so too, if it is reached.

@@ -26,9 +26,10 @@ type T struct {
 	Plan *lab.Plan
 	Lab  *lab.Lab // nil until the first step runs
 
-	it    func(name string, judges edge.Role, title string, body func()) *Step
-	waits target.Waits
-	swept map[edge.Role]trace.Mark // how far each role's messages have been checked for being readable
+	it     func(name string, judges edge.Role, title string, body func()) *Step
+	waits  target.Waits
+	misses []miss                   // of the step that is running
+	swept  map[edge.Role]trace.Mark // how far each role's messages have been checked for being readable
 
 	ctx          context.Context
 	judges       []edge.Role
@@ -194,6 +195,7 @@ func (t *T) Arrives(m trace.Match) *trace.Entry {
 	if e == nil {
 		t.checkInterrupt()
 		t.checkControl()
+		t.noteMiss(m)
 		return nil
 	}
 	t.cite(e)
@@ -260,7 +262,10 @@ func (t *T) Never(m trace.Match) {
 // Repeat does something until an entry matches, which must be within the time for a message.
 func (t *T) Repeat(act func(), until trace.Match) {
 	for end := time.Now().Add(t.waits.Message); len(t.Lab.Trace.All(until)) == 0; act() {
-		t.Require(time.Now().Before(end), fmt.Sprintf("%v within %v", until, t.waits.Message), "none")
+		if time.Now().After(end) {
+			t.noteMiss(until)
+			t.Require(false, fmt.Sprintf("%v within %v", until, t.waits.Message), "none")
+		}
 	}
 }
 

@@ -1,12 +1,15 @@
 package trace
 
 import (
+	"bufio"
 	"bytes"
+	"encoding/binary"
 	"fmt"
 	"io"
 	"maps"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/google/gopacket"
 	"github.com/google/gopacket/layers"
@@ -37,26 +40,55 @@ func (t *Trace) allFrames() []*Entry {
 
 // WriteCapture writes the trace as pcapng. Addresses, ports and payloads are as
 // they were on the sockets; the IP, UDP and TCP headers around them are rebuilt.
-func (t *Trace) WriteCapture(out io.Writer) error {
-	w, err := pcapgo.NewNgWriterInterface(out,
+// Each frame has a comment with its decoded message and the steps that cite it.
+func (t *Trace) WriteCapture(out io.Writer, readings []Reading) error {
+	w := bufio.NewWriter(out)
+	header, err := pcapgo.NewNgWriterInterface(w,
 		pcapgo.NgInterface{Name: "lab", LinkType: layers.LinkTypeRaw, TimestampResolution: 9},
 		pcapgo.NgWriterOptions{SectionInfo: pcapgo.NgSectionInfo{Application: "mbmslab"}})
 	if err != nil {
 		return err
+	} else if err := header.Flush(); err != nil {
+		return err
 	}
+	frames := t.allFrames()
+	texts := comments(t.allEntries(), readings) // after the frames, so that it has them all
 	buf, sent := gopacket.NewSerializeBuffer(), map[flow]uint32{}
-	for _, e := range t.allFrames() {
-		for _, payload := range segments(e.Message) {
+	for _, e := range frames {
+		payloads := segments(e.Message)
+		for i, payload := range payloads {
 			if err := serialize(buf, e.Message, payload, sent); err != nil {
 				return fmt.Errorf("frame %d: %w", e.Frame, err)
 			}
-			size := len(buf.Bytes())
-			if err := w.WritePacket(gopacket.CaptureInfo{Timestamp: e.Time, CaptureLength: size, Length: size}, buf.Bytes()); err != nil {
+			comment := texts[e.Frame]
+			if i+1 < len(payloads) {
+				comment = fmt.Sprintf("part of the message in frame %d", e.Frame)
+			}
+			if _, err := w.Write(packetBlock(e.Time, buf.Bytes(), comment)); err != nil {
 				return err
 			}
 		}
 	}
 	return w.Flush()
+}
+
+// packetBlock returns an Enhanced Packet Block, in pcapgo's byte order. Its own can have no comment.
+func packetBlock(at time.Time, packet []byte, comment string) []byte {
+	const enhancedPacket, optComment, fixedLen = 6, 1, 40
+	padded := func(b []byte) []byte { return slices.Concat(b, make([]byte, -len(b)&3)) }
+	words := func(values ...uint32) (b []byte) {
+		for _, v := range values {
+			b = binary.LittleEndian.AppendUint32(b, v)
+		}
+		return b
+	}
+	data, text, ticks := padded(packet), padded([]byte(comment)), uint64(at.UnixNano())
+	total, size := uint32(fixedLen+len(data)+len(text)), uint32(len(packet))
+	return slices.Concat(
+		words(enhancedPacket, total, 0, uint32(ticks>>32), uint32(ticks), size, size), data,
+		words(optComment|uint32(len(comment))<<16), text,
+		words(0, total), // the end of the options, and the length again
+	)
 }
 
 func serialize(buf gopacket.SerializeBuffer, m edge.Message, payload []byte, sent map[flow]uint32) error {

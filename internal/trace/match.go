@@ -21,10 +21,21 @@ type Match struct {
 	sender edge.Role
 	since  Mark
 	test   func(*Entry) bool
+	route  route
+}
+
+// route is what a match says of a message's way, so that one which never came can be drawn.
+type route struct {
+	name     string
+	from, to edge.Role
+	via      edge.Interface
+	local    bool // an indication
 }
 
 // Any matches the entries for which test holds.
-func Any(what string, test func(*Entry) bool) Match { return Match{what: what, test: test} }
+func Any(what string, test func(*Entry) bool) Match {
+	return Match{what: what, test: test, route: route{name: what}}
+}
 
 // Message matches everything but indications.
 func Message() Match { return Any("a message", func(e *Entry) bool { return e.Indication == nil }) }
@@ -86,12 +97,14 @@ func Post(path string) Match {
 
 // MB2C matches a Diameter message by its abbreviation, such as "GAR".
 func MB2C(name string) Match {
-	return Any(name, func(e *Entry) bool { return e.MB2C != nil && e.MB2C.Name() == name })
+	m := Any(name, func(e *Entry) bool { return e.MB2C != nil && e.MB2C.Name() == name })
+	m.route.via = edge.MB2C
+	return m
 }
 
 // AnswerTo matches the final response to a SIP request, or the answer to a Diameter request.
 func AnswerTo(request *Entry) Match {
-	return Any(fmt.Sprintf("an answer to the %s in frame %d", request.Name(), request.Frame), func(e *Entry) bool {
+	m := Any(fmt.Sprintf("an answer to the %s in frame %d", request.Name(), request.Frame), func(e *Entry) bool {
 		if m := request.MB2C; m != nil {
 			return e.MB2C != nil && !e.MB2C.Request && e.MB2C.EndToEnd == m.EndToEnd && e.Dst == request.Src
 		}
@@ -103,13 +116,17 @@ func AnswerTo(request *Entry) Match {
 		challenged := res.StatusCode == sip.StatusUnauthorized || res.StatusCode == sip.StatusProxyAuthRequired
 		return !challenged && res.CSeq().SeqNo >= req.CSeq().SeqNo
 	}).After(request).From(request.To)
+	m.route.name, m.route.to = "an answer to "+request.Name(), request.From
+	return m
 }
 
 // Indication matches what a client tells its user.
 func Indication(client edge.Role, kind mc.IndicationKind) Match {
-	return Any(fmt.Sprintf("the indication %s at %s", kind, client), func(e *Entry) bool {
+	m := Any(fmt.Sprintf("the indication %s at %s", kind, client), func(e *Entry) bool {
 		return e.Indication != nil && e.Indication.Kind == kind && e.From == client
 	})
+	m.route = route{name: string(kind), from: client, local: true}
+	return m
 }
 
 // Where narrows the match. what is appended to its words.
@@ -121,17 +138,19 @@ func (m Match) Where(what string, test func(*Entry) bool) Match {
 
 // From narrows the match to one sender.
 func (m Match) From(role edge.Role) Match {
-	m.sender = role
+	m.sender, m.route.from = role, role
 	return m.Where("from "+string(role), func(e *Entry) bool { return e.From == role })
 }
 
 // To narrows the match to one receiver, by any way.
 func (m Match) To(role edge.Role) Match {
+	m.route.to = role
 	return m.Where("to "+string(role), func(e *Entry) bool { return e.To == role })
 }
 
 // On narrows the match to one interface.
 func (m Match) On(iface edge.Interface) Match {
+	m.route.via = iface
 	return m.Where("on "+string(iface), func(e *Entry) bool { return e.Interface == iface })
 }
 
@@ -142,6 +161,7 @@ func (m Match) Unicast() Match {
 
 // HeardBy narrows the match to what a client's modem took from a bearer.
 func (m Match) HeardBy(client edge.Role) Match {
+	m.route.to, m.route.via = client, edge.Radio
 	return m.Where("heard on a bearer by "+string(client), func(e *Entry) bool { return e.Interface == edge.Radio && e.To == client })
 }
 
