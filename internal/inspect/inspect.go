@@ -19,8 +19,9 @@ import (
 const tableSize = 1 << 14
 
 type inspector struct {
-	list  func(reports.Message)
-	tally tally
+	list    func(reports.Message)
+	tally   tally
+	drawing drawing
 
 	copies      *copies
 	fragments   *packet.Fragments
@@ -45,7 +46,7 @@ func Run(ctx context.Context, file *capture.Reader, list func(reports.Message)) 
 	in := &inspector{
 		list: list, tally: newTally(report.Inspection), copies: newCopies(), streams: newStreams(),
 		known: packet.NewTable[hop, subject](tableSize, nil), announced: packet.NewTable[netip.AddrPort, purpose](tableSize, nil),
-		unreadLinks: map[capture.LinkType]bool{},
+		unreadLinks: map[capture.LinkType]bool{}, drawing: drawing{shown: map[string]int{}},
 	}
 	in.fragments = packet.NewFragments(in.abandoned)
 	in.connections = packet.NewConnections(in.newFramer, holdsStart)
@@ -127,6 +128,7 @@ func (in *inspector) abandoned(p packet.IP, at packet.Seen) {
 func (in *inspector) conclude(report *reports.Report, dropped uint64) {
 	result := report.Inspection
 	result.Frames, result.OwnDrops, result.Streams = in.frames, dropped, in.streams.results()
+	result.Ladder = in.drawing.Ladder()
 	if dropped > 0 {
 		in.tally.warn(ofCapture, in.frames, "no packet dropped by the capturing tool", fmt.Sprintf("%d dropped, which may show as loss that the network did not have", dropped))
 	}

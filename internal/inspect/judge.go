@@ -18,6 +18,7 @@ func (in *inspector) judge(s subject, h hop, b []byte, at packet.Seen) (decoded 
 	var found []reports.Finding
 	for _, e := range trace.Decode(edge.Message{Interface: h.carries(s), TCP: h.link == overTCP, Src: h.Src, Dst: h.Dst, Bytes: b}) {
 		in.tally.checked[s]++
+		earlier := len(found)
 		for _, f := range rules.Check(e) {
 			if e.Err() != nil {
 				f.Got = unquoted(f.Got, b)
@@ -28,6 +29,7 @@ func (in *inspector) judge(s subject, h hop, b []byte, at packet.Seen) (decoded 
 				in.tally.add(s, at.Frame, f)
 			}
 		}
+		in.drawing.message(e, at, found[earlier:])
 		decoded = decoded && e.Err() == nil
 		if e.SIP() == nil && e.MB2C == nil && e.Control == nil {
 			continue

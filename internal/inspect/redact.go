@@ -2,7 +2,11 @@ package inspect
 
 import (
 	"regexp"
+	"slices"
 	"strings"
+
+	"github.com/mbmslab/mbmslab/internal/ladder"
+	"github.com/mbmslab/mbmslab/internal/trace"
 )
 
 const (
@@ -14,6 +18,9 @@ var (
 	credentials = regexp.MustCompile(`(?is)(authorization[\s:]|authenticate[\s:]|authentication-info|\bdigest(\s|\\t)|access-token|a=(crypto|key-mgmt)|` +
 		`(username|nonce|response|rspauth|opaque|auts|password|\bik|\bck)\s*=).*`)
 	password = regexp.MustCompile(`(?i)(sips?:[^:@;\s]*):[^@\s]*@`)
+
+	headerEnd  = regexp.MustCompile(`\n\r?\n`)
+	headerLine = regexp.MustCompile(`.+(?:\n[ \t].*)*`)
 )
 
 // presentable returns a peer's text without credentials, and of bounded length.
@@ -35,4 +42,50 @@ func unquoted(cause string, message []byte) string {
 		return cause[:i] + withheld
 	}
 	return cause
+}
+
+// withhold takes the credentials out of an arrow.
+func withhold(row *ladder.Row, decoded bool) {
+	d := &row.Detail
+	row.Label, row.Gist = presentable(row.Label), presentable(row.Gist)
+	for i, f := range d.Fields {
+		if f.Name == trace.Unreadable {
+			f.Value = unquoted(f.Value, d.Bytes)
+		}
+		d.Fields[i].Value = presentable(f.Value)
+	}
+	if !credentials.Match(d.Bytes) && !password.Match(d.Bytes) {
+		return
+	}
+	if !decoded { // any piece of it may belong to a credential
+		d.Fields, d.Bytes = append(d.Fields, ladder.Field{Name: "Bytes", Value: withheld}), nil
+		return
+	}
+	d.Fields, d.Bytes = append(d.Fields, ladder.Field{Name: "Credentials", Value: "overwritten with *"}), slices.Clone(d.Bytes)
+	for _, m := range password.FindAllSubmatchIndex(d.Bytes, -1) {
+		overwrite(d.Bytes[m[3]+1 : m[1]-1])
+	}
+	// A header's secret ends with its last line. In a body there is no telling, so the rest of it goes.
+	body := d.Bytes
+	if end := headerEnd.FindIndex(d.Bytes); d.IsText && end != nil {
+		for _, line := range headerLine.FindAll(d.Bytes[:end[0]], -1) {
+			overwriteCredentials(line)
+		}
+		body = d.Bytes[end[0]:]
+	}
+	overwriteCredentials(body)
+}
+
+func overwriteCredentials(b []byte) {
+	if m := credentials.FindSubmatchIndex(b); m != nil {
+		overwrite(b[m[3]:])
+	}
+}
+
+func overwrite(b []byte) {
+	for i, c := range b {
+		if c != '\r' && c != '\n' && c != ' ' {
+			b[i] = '*'
+		}
+	}
 }

@@ -42,7 +42,10 @@ func (in *inspector) rtp(h hop, d packet.Datagram, b []byte, at packet.Seen, exp
 	}
 	if !tracked {
 		in.remember(h, ofMedia)
-		in.tally.checked[ofMedia] += in.streams.admit(key)
+		earlier := in.streams.admit(key)
+		if in.tally.checked[ofMedia] += earlier; d.Missing == 0 {
+			in.drawing.include(earlier)
+		}
 	}
 	in.streams.count(key, p)
 }
