@@ -151,6 +151,8 @@ func TestCredentialsNeverShow(t *testing.T) {
 		{"\r\nContent-Length", "\nAuthorization: " + digest + "\r\nContent-Length"},
 		{"CSeq: 1 INVITE", "CSeq: 1 INVITE\r\n Authorization: " + digest},
 		{"SIP/2.0\r\n", "SIP/2.0 " + digest + "\r\n"},
+		{"i=speech", "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:" + secrets[3]},
+		{"<mcptt-Params>", "<mcptt-Params><mcptt-access-token>\r\n<mcpttString>" + secrets[3] + "</mcpttString></mcptt-access-token>"},
 		{"i=speech", "Authorization: " + digest},
 		{"sip:fire1@", "sip:fire1:" + secrets[3] + "@"},
 	} {
@@ -160,6 +162,9 @@ func TestCredentialsNeverShow(t *testing.T) {
 		r := inspectPackets(tb, packets...)
 		report, _ := json.Marshal(r.Report)
 		out := r.outputs(tb) + string(report)
+		for _, row := range r.Inspection.Ladder.Rows {
+			out += fmt.Sprint(row.Label, row.Gist, row.Remarks, row.Detail.Fields, string(row.Detail.Bytes))
+		}
 		for _, secret := range secrets {
 			if strings.Contains(out, secret) {
 				tb.Fatalf("%s shows:\n%s", secret, out)

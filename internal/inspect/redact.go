@@ -1,6 +1,7 @@
 package inspect
 
 import (
+	"bytes"
 	"regexp"
 	"slices"
 	"strings"
@@ -19,8 +20,7 @@ var (
 		`(username|nonce|response|rspauth|opaque|auts|password|\bik|\bck)\s*=).*`)
 	password = regexp.MustCompile(`(?i)(sips?:[^:@;\s]*):[^@\s]*@`)
 
-	headerEnd  = regexp.MustCompile(`\n\r?\n`)
-	headerLine = regexp.MustCompile(`.+(?:\n[ \t].*)*`)
+	headerStart = regexp.MustCompile(`^[A-Za-z][A-Za-z-]*[ \t]*:`)
 )
 
 // presentable returns a peer's text without credentials, and of bounded length.
@@ -65,20 +65,18 @@ func withhold(row *ladder.Row, decoded bool) {
 	for _, m := range password.FindAllSubmatchIndex(d.Bytes, -1) {
 		overwrite(d.Bytes[m[3]+1 : m[1]-1])
 	}
-	// A header's secret ends with its last line. In a body there is no telling, so the rest of it goes.
-	body := d.Bytes
-	if end := headerEnd.FindIndex(d.Bytes); d.IsText && end != nil {
-		for _, line := range headerLine.FindAll(d.Bytes[:end[0]], -1) {
-			overwriteCredentials(line)
+	// A secret runs on to the next header's name. In a body there is no telling, so the rest of it goes.
+	inBody, inSecret := !d.IsText, false
+	for line := range bytes.Lines(d.Bytes) {
+		inBody = inBody || len(bytes.TrimSpace(line)) == 0
+		if inSecret && (inBody || !headerStart.Match(line)) {
+			overwrite(line)
+		} else if m := credentials.FindSubmatchIndex(line); m != nil {
+			inSecret = true
+			overwrite(line[m[3]:])
+		} else {
+			inSecret = false
 		}
-		body = d.Bytes[end[0]:]
-	}
-	overwriteCredentials(body)
-}
-
-func overwriteCredentials(b []byte) {
-	if m := credentials.FindSubmatchIndex(b); m != nil {
-		overwrite(b[m[3]:])
 	}
 }
 
