@@ -36,7 +36,7 @@ func TestDiff(t *testing.T) {
 func TestDiffOfLoad(t *testing.T) {
 	older, newer := New("load"), New("load")
 	older.Load = &Load{Offload: true, ReceivedPPS: 2000, Latency: Distribution{Samples: 1, P99: 4}, Limits: []Limit{{Name: "latency", Verdict: Pass}}}
-	newer.Load = &Load{ReceivedPPS: 1500, NoDropPPS: new(7.0), Latency: Distribution{Samples: 1, P99: 90}, Limits: []Limit{{"latency", "at most 75 ms", hostile, Fail}}}
+	newer.Load = &Load{ReceivedPPS: 1500, NoDropPPS: new(7.0), Latency: Distribution{Samples: 1, P99: 90}, Limits: []Limit{{Name: "latency", Want: "at most 75 ms", Got: hostile, Verdict: Fail}}}
 	var b strings.Builder
 	regressed := Terminal{Out: &b}.Diff(older, newer)
 	got := strings.Join(strings.Fields(b.String()), " ")

@@ -18,7 +18,7 @@ const jsonName, junitName = "report.json", "junit.xml"
 
 // Remove deletes what Save has written into dir.
 func Remove(dir string) error {
-	for _, name := range []string{jsonName, junitName, markdownName} {
+	for _, name := range []string{jsonName, junitName, markdownName, htmlName} {
 		if err := os.Remove(filepath.Join(dir, name)); err != nil && !errors.Is(err, os.ErrNotExist) {
 			return err
 		}
@@ -26,12 +26,13 @@ func Remove(dir string) error {
 	return nil
 }
 
-// Save writes report.json and junit.xml into dir.
+// Save writes report.json, junit.xml, summary.md and report.html into dir.
 func (r *Report) Save(dir string) error {
 	return errors.Join(
 		atomicfile.Write(filepath.Join(dir, jsonName), r.writeJSON),
 		atomicfile.Write(filepath.Join(dir, junitName), r.writeJUnit),
 		atomicfile.Write(filepath.Join(dir, markdownName), r.writeMarkdown),
+		atomicfile.Write(filepath.Join(dir, htmlName), r.writeHTML),
 	)
 }
 

@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// MaxRows is where a ladder is cut. Only rows that matter follow, as far as spareRows.
-	MaxRows   = 600
+	// maxRows is where a ladder is cut. Only rows that matter follow, as far as spareRows.
+	maxRows   = 600
 	spareRows = 200
 	maxBytes  = 16 << 10 // of one message
 	maxLanes  = 14
@@ -43,7 +43,7 @@ func (b *Builder) Add(fold Fold, frame int64, matters bool, draw func() Row) *Ro
 		row.Count, row.LastFrame = row.Count+1, frame
 		return row
 	}
-	if n := len(b.ladder.Rows); n >= MaxRows+spareRows || n >= MaxRows && !matters {
+	if n := len(b.ladder.Rows); n >= maxRows+spareRows || n >= maxRows && !matters {
 		b.omitted++
 		b.ladder.Omitted++
 		return nil
