@@ -21,7 +21,7 @@ import (
 type frame map[string][]string
 
 var fields = []string{
-	"frame.protocols", "_ws.malformed", "_ws.expert.severity", "_ws.expert.message", "ip.dst", "udp.payload", "tcp.payload",
+	"frame.protocols", "frame.comment", "_ws.malformed", "_ws.expert.severity", "_ws.expert.message", "ip.dst", "udp.payload", "tcp.payload",
 	"sip.Method", "sip.Status-Code", "xml.cdata", "xml.tag", "http.request.method", "sdp.media.proto",
 	"diameter.cmd.code", "diameter.flags.request", "diameter.applicationId", "diameter.TMGI", "diameter.MBMS-StartStop-Indication",
 	"diameter.QoS-Class-Identifier", "diameter.BMSC-Port", "diameter.avp.unknown", "gtp.mbms_sa_code",
