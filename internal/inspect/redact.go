@@ -1,8 +1,13 @@
 package inspect
 
 import (
+	"bytes"
 	"regexp"
+	"slices"
 	"strings"
+
+	"github.com/mbmslab/mbmslab/internal/ladder"
+	"github.com/mbmslab/mbmslab/internal/trace"
 )
 
 const (
@@ -14,6 +19,8 @@ var (
 	credentials = regexp.MustCompile(`(?is)(authorization[\s:]|authenticate[\s:]|authentication-info|\bdigest(\s|\\t)|access-token|a=(crypto|key-mgmt)|` +
 		`(username|nonce|response|rspauth|opaque|auts|password|\bik|\bck)\s*=).*`)
 	password = regexp.MustCompile(`(?i)(sips?:[^:@;\s]*):[^@\s]*@`)
+
+	headerStart = regexp.MustCompile(`^[A-Za-z][A-Za-z-]*[ \t]*:`)
 )
 
 // presentable returns a peer's text without credentials, and of bounded length.
@@ -35,4 +42,48 @@ func unquoted(cause string, message []byte) string {
 		return cause[:i] + withheld
 	}
 	return cause
+}
+
+// withhold takes the credentials out of an arrow.
+func withhold(row *ladder.Row, decoded bool) {
+	d := &row.Detail
+	row.Label, row.Gist = presentable(row.Label), presentable(row.Gist)
+	for i, f := range d.Fields {
+		if f.Name == trace.Unreadable {
+			f.Value = unquoted(f.Value, d.Bytes)
+		}
+		d.Fields[i].Value = presentable(f.Value)
+	}
+	if !credentials.Match(d.Bytes) && !password.Match(d.Bytes) {
+		return
+	}
+	if !decoded { // any piece of it may belong to a credential
+		d.Fields, d.Bytes = append(d.Fields, ladder.Field{Name: "Bytes", Value: withheld}), nil
+		return
+	}
+	d.Fields, d.Bytes = append(d.Fields, ladder.Field{Name: "Credentials", Value: "overwritten with *"}), slices.Clone(d.Bytes)
+	for _, m := range password.FindAllSubmatchIndex(d.Bytes, -1) {
+		overwrite(d.Bytes[m[3]+1 : m[1]-1])
+	}
+	// A secret runs on to the next header's name. In a body there is no telling, so the rest of it goes.
+	inBody, inSecret := !d.IsText, false
+	for line := range bytes.Lines(d.Bytes) {
+		inBody = inBody || len(bytes.TrimSpace(line)) == 0
+		if inSecret && (inBody || !headerStart.Match(line)) {
+			overwrite(line)
+		} else if m := credentials.FindSubmatchIndex(line); m != nil {
+			inSecret = true
+			overwrite(line[m[3]:])
+		} else {
+			inSecret = false
+		}
+	}
+}
+
+func overwrite(b []byte) {
+	for i, c := range b {
+		if c != '\r' && c != '\n' && c != ' ' {
+			b[i] = '*'
+		}
+	}
 }
