@@ -57,6 +57,7 @@ func kindsOfMutation() (kinds [][]fault.Mutation) {
 }
 
 func TestEachHarmlessMutationPasses(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	each := processes{t: t}
 	defer each.running.Wait()
@@ -78,6 +79,7 @@ func TestEachHarmlessMutationPasses(t *testing.T) {
 }
 
 func TestAllHarmlessMutationsPassTogether(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	each := processes{t: t}
 	defer each.running.Wait()
@@ -110,5 +112,11 @@ func TestTheManualListsEveryMutation(t *testing.T) {
 	}
 	if !strings.Contains(string(page), table) {
 		t.Errorf("docs/protocols.md needs this table:\n%s", table)
+	}
+}
+
+func skipIfShort(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a further pass over the suites")
 	}
 }

@@ -79,6 +79,7 @@ func verdicts(r reports.Report) (all string) {
 }
 
 func TestRunWithoutANamespace(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	cmd := program(t, "run")
 	cmd.Env = append(cmd.Env, netns.Switch+"=off")
@@ -96,6 +97,7 @@ func TestRunWithoutANamespace(t *testing.T) {
 }
 
 func TestEveryFaultIsCaught(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	cmd := program(t, "selftest")
 	finish(t, cmd, exitPass)
@@ -202,5 +204,11 @@ func TestAnInterruptGivesAReportAndNoVerdict(t *testing.T) {
 		if err := cmd.Wait(); cmd.ProcessState.ExitCode() != exitNoVerdict || reportOf(t, cmd).Verdict != reports.Inconclusive {
 			t.Errorf("%s: got %v\n%s", args, err, rest)
 		}
+	}
+}
+
+func skipIfShort(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a further pass over the suites")
 	}
 }

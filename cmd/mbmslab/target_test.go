@@ -76,6 +76,7 @@ func TestAStepForTwoServersIsJudgedInEither(t *testing.T) {
 
 // The product keeps its standing provisioning and its own timers throughout, and is run twice.
 func TestAProductThatNothingResets(t *testing.T) {
+	skipIfShort(t)
 	t.Parallel()
 	for kind, lacking := range map[target.Kind]int{target.Server: 112 - 28, target.BMSC: 4} {
 		t.Run(string(kind), func(t *testing.T) {
@@ -365,6 +366,7 @@ func TestOverIPv6(t *testing.T) {
 
 // The example is copied out, so it can reach nothing under internal/.
 func TestTheGinkgoExampleInAnotherModule(t *testing.T) {
+	skipIfShort(t)
 	b, dir := newRig(t, target.Server), t.TempDir()
 	root, _ := filepath.Abs("../..")
 	read := func(name string) string {
