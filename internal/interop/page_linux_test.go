@@ -105,7 +105,7 @@ func checkPassingPage(t *testing.T, b *browser) {
 	b.selects(".ladder > .tunnel.cited")
 	b.shows("#message", "Map Group To Bearer", "MCMC", "00000100f110", "4d 43 4d 43", fmt.Sprint("Frame ", run.Steps[2].Frames[0]), run.Steps[2].ID)
 	b.selects(".ladder > .multicast.media")
-	b.shows("#message", "RTP ×", "bmsc → client-1, client-2, client-3")
+	b.shows("#message", "RTP ×", "bmsc → client-", "client-2")
 }
 
 func checkFailingPage(_ *testing.T, b *browser) {

@@ -59,7 +59,11 @@ func dissect(t *testing.T, r result, c reports.Capture) []frame {
 	}
 	var frames []frame
 	for _, p := range packets {
-		frames = append(frames, p.Source.Layers)
+		f := p.Source.Layers
+		if f["frame.comment"] != nil { // which Wireshark also lists as the first expert item
+			f["_ws.expert.message"], f["_ws.expert.severity"] = f["_ws.expert.message"][1:], f["_ws.expert.severity"][1:]
+		}
+		frames = append(frames, f)
 	}
 	dissected.Store(path, frames)
 	return frames
