@@ -16,7 +16,7 @@ const (
 	stub = 0.42
 )
 
-// Block is a run of rows. It is hidden at first if no step cites them, or only one that passed long before a failure.
+// Block is a run of rows. It is hidden at first if it is signalling that no step cites, or lies long before a failure.
 type Block struct {
 	Hidden bool
 	Arrows []Arrow
@@ -39,7 +39,7 @@ func (l *Ladder) Blocks() (blocks []Block) {
 	isAside := func(i int) bool {
 		steps := l.Rows[i].Steps
 		isPast := i < failure-history && !slices.Contains(steps, l.Rows[failure].Remarks[0].Step)
-		return cited && (steps == nil || isPast) && !slices.ContainsFunc(l.Rows[i:min(i+lead+1, len(l.Rows))], func(r *Row) bool { return r.Remarks != nil })
+		return cited && (steps == nil && !l.Rows[i].Media || isPast) && !slices.ContainsFunc(l.Rows[i:min(i+lead+1, len(l.Rows))], func(r *Row) bool { return r.Remarks != nil })
 	}
 	for i := 0; i < len(l.Rows); {
 		block := Block{Hidden: isAside(i)}

@@ -42,7 +42,8 @@ func (t *T) reading(step string, cited []*trace.Entry) trace.Reading {
 		}
 		r.Remarks = append(r.Remarks, remark)
 	}
-	if t.blocked != "" && len(misses) > 0 { // in a precondition, which leaves no finding
+	// A precondition leaves no finding. What is missing from a trace that overflowed may have come.
+	if t.blocked != "" && len(misses) > 0 && t.Lab.Trace.Overflow() == nil {
 		last := misses[len(misses)-1]
 		r.Remarks = append(r.Remarks, trace.Remark{
 			Remark: ladder.Remark{Step: step, Warning: true, Want: last.match.String(), Got: "none"}, At: last.at, Missing: &last.match,
