@@ -79,7 +79,7 @@ func (p *Pass) record(c *Case, index int, completed bool, took time.Duration) (p
 		s = c.steps[index]
 	}
 	if t.Lab != nil {
-		c.readings = append(c.readings, t.reading(s.check.ID, t.cited))
+		c.readings = append(c.readings, t.reading(s.check.ID, slices.Collect(maps.Keys(t.cited))))
 	}
 	verdict, reason, known := reports.Pass, "", ""
 	switch {
