@@ -46,6 +46,9 @@ func (l *Load) chartsOverTime() (charts []pageChart) {
 			sum.Latency = Distribution{Samples: sum.Latency.Samples + s.Latency.Samples, P50: max(sum.Latency.P50, s.Latency.P50), P99: max(sum.Latency.P99, s.Latency.P99)}
 		}
 		x, n := float64(seconds[len(seconds)-1].Second), float64(len(seconds))
+		if last := l.Seconds - (x - 1); int(x) == len(l.Series) && last > 0 && last < 2 {
+			n += last - 1 // the last interval runs to the end, which need not be a whole second
+		}
 		if l.sends() {
 			sent = append(sent, chart.Point{X: x, Y: float64(sum.Sent) / n})
 		}
