@@ -12,6 +12,8 @@ const (
 	catchUp = time.Second
 	// tick is the least time from one burst to the next, unless packets are overdue.
 	tick = 100 * time.Microsecond
+	// turn is how long a generator that is behind sends, before the stages that share the process get to read.
+	turn = 500 * time.Microsecond
 	// longestNap bounds how long an interrupt goes unnoticed.
 	longestNap = 100 * time.Millisecond
 )
@@ -51,7 +53,7 @@ func (g *Generator) inTurn() []*Stream {
 // pace is open loop: a packet is due whatever became of the others. Each carries
 // its planned instant, so a stall shows in the latency of all that it delays.
 func (g *Generator) pace(ctx context.Context, lanes []*lane, end int64) {
-	for began := int64(0); ctx.Err() == nil; {
+	for began, rested := int64(0), g.Now(); ctx.Err() == nil; {
 		next := earliest(lanes)
 		if next == nil {
 			return
@@ -62,6 +64,7 @@ func (g *Generator) pace(ctx context.Context, lanes []*lane, end int64) {
 			return
 		} else if at := max(next.due, began+int64(tick)); at > now {
 			g.Sleep(min(time.Duration(at-now), longestNap))
+			rested = g.Now()
 			continue
 		}
 		began = now
@@ -70,9 +73,12 @@ func (g *Generator) pace(ctx context.Context, lanes []*lane, end int64) {
 				g.takeTurn(next, now)
 			}
 		})
-		if next != nil && next.due <= now {
-			began = 0
-			g.Sleep(0) // the stages that share the process must get to read it
+		if next == nil || next.due > now {
+			continue
+		}
+		if began = 0; g.Now()-rested > int64(turn) {
+			g.Sleep(0)
+			rested = g.Now()
 		}
 	}
 }
