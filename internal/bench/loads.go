@@ -30,6 +30,10 @@ func (b *bench) load(ctx context.Context, flags string) (*reports.Report, error)
 	return report, json.Unmarshal(text, report)
 }
 
+func (b *bench) quietLoad(ctx context.Context, flags string) (*reports.Report, error) {
+	return undisturbed(func() (*reports.Report, error) { return b.load(ctx, flags) })
+}
+
 // wholePath searches for the highest rate with no loss.
 func (b *bench) wholePath(ctx context.Context) error {
 	var rows []*row
@@ -58,7 +62,7 @@ func (b *bench) wholePath(ctx context.Context) error {
 func (b *bench) fanOut(ctx context.Context) error {
 	var sweeps []*reports.Sweep
 	for range b.rounds {
-		r, err := b.load(ctx, fmt.Sprintf("--sweep 1,2,5,10,100,1000 --groups 1 --rate 100 --offload off --duration %v", b.duration))
+		r, err := b.quietLoad(ctx, fmt.Sprintf("--sweep 1,2,5,10,100,1000 --groups 1 --rate 100 --offload off --duration %v", b.duration))
 		if err != nil {
 			return err
 		}
@@ -83,7 +87,7 @@ func (b *bench) scale(ctx context.Context) error {
 	runs := make([][]*reports.Report, len(sizes))
 	for range b.rounds {
 		for i, groups := range sizes {
-			r, err := b.load(ctx, fmt.Sprintf("--groups %d --listeners 4 --duration 10s", groups))
+			r, err := b.quietLoad(ctx, fmt.Sprintf("--groups %d --listeners 4 --duration 10s", groups))
 			if err != nil {
 				return err
 			}

@@ -20,7 +20,7 @@ type row struct {
 func (b *bench) interleave(rows ...*row) error {
 	for round := range b.rounds {
 		for _, r := range rows {
-			result, err := r.measure()
+			result, err := undisturbed(r.measure)
 			if err != nil {
 				return fmt.Errorf("%s: %w", r.name, err)
 			}
