@@ -80,6 +80,7 @@ func (c MeterConfig) measure(ctx context.Context, socket *udp.Conn) (*reports.Lo
 	readings.finish()
 
 	receiving := time.Duration(readings.total.Last - readings.total.First)
+	receiving += receiving / time.Duration(max(readings.total.Received, 2)-1) // the last packet has its interval too
 	l.Seconds, l.CPUSeconds = receiving.Seconds(), (usage.CPU() - cpu).Seconds()
 	l.Offload, l.ReceiveBuffer, l.OwnDrops = stats.Offload, stats.ReceiveBuffer, stats.Drops
 	l.Stages = []reports.Stage{{Name: meterStage, CPUSeconds: stats.CPU.Seconds(), Drops: stats.Drops}}

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/mbmslab/mbmslab/reports"
@@ -77,6 +78,29 @@ func (b *bench) fanOut(ctx context.Context) error {
 			unicast, server, bmsc, lost = append(unicast, p.Unicast.ServerCPU), append(server, p.MBMS.ServerCPU), append(bmsc, p.MBMS.BMSCCPU), lost+p.Unicast.Lost+p.MBMS.Lost
 		}
 		printRow(fmt.Sprint(point.Listeners), fmt.Sprintf("%.1f", median(unicast)), fmt.Sprintf("%.1f", median(server)), fmt.Sprintf("%.1f", median(bmsc)), fmt.Sprint(lost))
+	}
+	return nil
+}
+
+// listeners gives one group on MBMS more and more members, at a rate at which waking up is not most of the cost.
+func (b *bench) listeners(ctx context.Context) error {
+	var rows []*row
+	for _, n := range []int{1, 10, 100, 1000} {
+		rows = append(rows, &row{name: fmt.Sprint(n), measure: func() (float64, error) {
+			r, err := b.load(ctx, fmt.Sprintf("--groups 1 --listeners %d --rate 50000 --offload off --duration %v", n, b.duration))
+			if err != nil {
+				return 0, err
+			}
+			server := slices.IndexFunc(r.Load.Stages, func(s reports.Stage) bool { return s.Name == "server" })
+			return float64(r.Load.Received) / r.Load.Stages[server].CPUSeconds, nil
+		}})
+	}
+	if err := b.interleave(rows...); err != nil {
+		return err
+	}
+	printHeader("One group on MBMS", "Listeners", "Thousand packets for a CPU second of the server", "× one listener")
+	for _, r := range rows {
+		printRow(r.name, r.thousands(), r.against(rows[0]))
 	}
 	return nil
 }

@@ -51,6 +51,7 @@ var sections = []struct {
 	{"relay", []string{"taskset", "rtpengine"}, (*bench).relays},
 	{"path", nil, (*bench).wholePath},
 	{"fan-out", nil, (*bench).fanOut},
+	{"listeners", nil, (*bench).listeners},
 	{"scale", nil, (*bench).scale},
 }
 

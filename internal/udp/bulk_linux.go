@@ -78,12 +78,12 @@ func (r *bulkReader) pauseAfter(packets int) time.Duration {
 
 // takeTurn reads until the socket is dry or its turn is over.
 func (r *bulkReader) takeTurn(handle func(Batch)) (packets int, dry, open bool) {
+	r.in = bulkInboxes.get()
+	defer bulkInboxes.put(r.in)
 	if r.conn.options.Timed {
 		r.conn.busy.Start()
 		defer r.conn.busy.Stop()
 	}
-	r.in = bulkInboxes.get()
-	defer bulkInboxes.put(r.in)
 	for began := time.Now(); ; {
 		if r.conn.sys.raw.Control(r.read) != nil {
 			return packets, true, false

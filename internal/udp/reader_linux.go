@@ -8,6 +8,7 @@ import (
 	"net"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -43,20 +44,32 @@ type slot struct {
 type inboxes struct {
 	slots int
 	free  chan *inbox
+	// unmade is how many more may be made, or nil for any number. After that, get waits for one.
+	unmade *atomic.Int32
 }
 
 var (
-	bulkInboxes   = inboxes{bulkSlots, make(chan *inbox, 16)}
-	singleInboxes = inboxes{1, make(chan *inbox, 64)}
+	bulkInboxes   = limitedInboxes(bulkSlots, max(16, 2*runtime.GOMAXPROCS(0)))
+	singleInboxes = inboxes{1, make(chan *inbox, 64), nil}
 )
+
+// limitedInboxes keeps a thousand sockets that wake together from taking megabytes each.
+func limitedInboxes(slots, limit int) inboxes {
+	p := inboxes{slots, make(chan *inbox, limit), new(atomic.Int32)}
+	p.unmade.Store(int32(limit))
+	return p
+}
 
 func (p inboxes) get() *inbox {
 	select {
 	case in := <-p.free:
 		return in
 	default:
-		return p.make()
 	}
+	if p.unmade != nil && (p.unmade.Load() <= 0 || p.unmade.Add(-1) < 0) {
+		return <-p.free
+	}
+	return p.make()
 }
 
 func (p inboxes) make() *inbox {
@@ -84,7 +97,7 @@ func (p inboxes) put(in *inbox) {
 // warmUp makes the inboxes that all cores need at once, so that none is made in mid-run.
 var warmUp = sync.OnceFunc(func() {
 	for range min(runtime.GOMAXPROCS(0)+2, cap(bulkInboxes.free)) {
-		bulkInboxes.put(bulkInboxes.make())
+		defer bulkInboxes.put(bulkInboxes.get())
 	}
 })
 
