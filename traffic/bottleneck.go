@@ -21,6 +21,8 @@ const (
 
 	// saturated is the share of a core, or of all, from which on it counts as the limit.
 	saturated = 0.85
+	// stalledMS is a pacing lag that the stages' turns cannot explain.
+	stalledMS = 20
 )
 
 // findBottleneck goes from the strongest evidence to the weakest.
@@ -45,6 +47,8 @@ func findBottleneck(l *reports.Load) *reports.Bottleneck {
 		return verdict(machineStage, "all %d cores were %.0f%% busy; %s", l.Cores, 100*machine, most)
 	case l.Shortfall > 0:
 		return verdict(generatorStage, "it could not send %d planned packets, though it had CPU to spare: other programs took the cores, or floors were not held", l.Shortfall)
+	case l.PacingLag.P99 >= stalledMS:
+		return verdict(outsideStage, "the generator ran %.0f ms late for 1%% of the packets, though there was CPU to spare: other programs took the cores, or the machine stalled", l.PacingLag.P99)
 	case l.Rate == Max.String():
 		return verdict(outsideStage, "it ran flat out with CPU to spare, so the path or other programs set the pace; %s", most)
 	}

@@ -131,6 +131,13 @@ func TestTheBottleneckIsNamedFromItsEvidence(t *testing.T) {
 	}
 }
 
+func TestALateGeneratorWithCPUToSpareIsNotCalledUnhindered(t *testing.T) {
+	l := &reports.Load{Seconds: 10, Cores: 2, CPUSeconds: 1, Stages: []reports.Stage{{Name: generatorStage}}, PacingLag: reports.Distribution{P99: 100}}
+	if got := findBottleneck(l); got.Stage != outsideStage {
+		t.Errorf("got %+v", got)
+	}
+}
+
 func TestASweepRunsEachSizeBothWays(t *testing.T) {
 	t.Parallel()
 	report, err := Run(t.Context(), Config{Groups: 2, Sweep: []int{3, 1}, Rate: 100, Duration: 100 * time.Millisecond})
