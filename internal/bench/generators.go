@@ -81,7 +81,7 @@ func (b *bench) compareGenerators(ctx context.Context, sink *helper, m medium) e
 		ours("AF_XDP", "--interface", link, "--to-mac", farMAC, "--xdp"),
 		ours("UDP, offload on", "--offload", "on"),
 	}
-	if err := b.interleave(rows...); err != nil {
+	if err := b.interleave(ctx, rows...); err != nil {
 		return err
 	}
 	printHeader(fmt.Sprintf("Generators, %d-byte payloads", m.size), "Sender", "Thousand packets/s received", "× iperf", "× tcpreplay", "× trafgen", "Share of "+m.lineName)

@@ -32,7 +32,7 @@ func (b *bench) load(ctx context.Context, flags string) (*reports.Report, error)
 }
 
 func (b *bench) quietLoad(ctx context.Context, flags string) (*reports.Report, error) {
-	return undisturbed(func() (*reports.Report, error) { return b.load(ctx, flags) })
+	return undisturbed(ctx, func() (*reports.Report, error) { return b.load(ctx, flags) })
 }
 
 // wholePath searches for the highest rate with no loss.
@@ -49,7 +49,7 @@ func (b *bench) wholePath(ctx context.Context) error {
 			}})
 		}
 	}
-	if err := b.interleave(rows...); err != nil {
+	if err := b.interleave(ctx, rows...); err != nil {
 		return err
 	}
 	printHeader("The whole path", "Packets", "Thousand packets/s with no loss")
@@ -95,7 +95,7 @@ func (b *bench) listeners(ctx context.Context) error {
 			return float64(r.Load.Received) / r.Load.Stages[server].CPUSeconds, nil
 		}})
 	}
-	if err := b.interleave(rows...); err != nil {
+	if err := b.interleave(ctx, rows...); err != nil {
 		return err
 	}
 	printHeader("One group on MBMS", "Listeners", "Thousand packets for a CPU second of the server", "× one listener")

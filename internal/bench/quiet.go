@@ -3,6 +3,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -17,24 +18,31 @@ import (
 const (
 	// A run is repeated if other programs took more than this share of one core meanwhile.
 	tolerated = 0.05
-	attempts  = 30
+	patience  = 15 * time.Minute
 	clockTick = 10 * time.Millisecond // of /proc, on every architecture that Go has
 )
 
 // undisturbed repeats a measurement until one has had the machine to itself.
-func undisturbed[T float64 | *reports.Report](measure func() (T, error)) (result T, err error) {
-	for range attempts {
-		began, before := time.Now(), othersCPU()
-		if result, err = measure(); err != nil {
+func undisturbed[T float64 | *reports.Report](ctx context.Context, measure func() (T, error)) (result T, err error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, patience, fmt.Errorf("other programs have kept the machine busy for %v", patience))
+	defer cancel()
+	for ctx.Err() == nil {
+		share := othersShare(func() { result, err = measure() })
+		if err != nil || share <= tolerated {
 			return result, err
 		}
-		share := (othersCPU() - before).Seconds() / time.Since(began).Seconds()
-		if share <= tolerated {
-			return result, nil
-		}
 		fmt.Fprintf(os.Stderr, "other programs took %.0f%% of a core, so that run does not count\n", 100*share)
+		for share > tolerated && ctx.Err() == nil {
+			share = othersShare(func() { time.Sleep(time.Second) })
+		}
 	}
-	return result, fmt.Errorf("other programs disturbed %d runs in a row", attempts)
+	return result, context.Cause(ctx)
+}
+
+func othersShare(during func()) float64 {
+	began, before := time.Now(), othersCPU()
+	during()
+	return (othersCPU() - before).Seconds() / time.Since(began).Seconds()
 }
 
 // othersCPU adds up the programs outside this process group, with the children that they have waited for.

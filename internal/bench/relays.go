@@ -65,7 +65,7 @@ func (b *bench) relays(ctx context.Context) error {
 		for _, offload := range []string{"off", "on"} {
 			rows = append(rows, through("mbmslab, offload "+offload, func() (runningRelay, error) { return startOwnRelay(ctx, offload) }))
 		}
-		if err := b.interleave(rows...); err != nil {
+		if err := b.interleave(ctx, rows...); err != nil {
 			return err
 		}
 		printHeader(fmt.Sprintf("Relays, %d-byte payloads", media[i].size), "Relay", "Thousand packets for a CPU second", "× rtpengine")

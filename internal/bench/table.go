@@ -3,6 +3,7 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"slices"
@@ -17,10 +18,10 @@ type row struct {
 }
 
 // interleave measures each row once in every round, so that the machine's drift meets all alike.
-func (b *bench) interleave(rows ...*row) error {
+func (b *bench) interleave(ctx context.Context, rows ...*row) error {
 	for round := range b.rounds {
 		for _, r := range rows {
-			result, err := undisturbed(r.measure)
+			result, err := undisturbed(ctx, r.measure)
 			if err != nil {
 				return fmt.Errorf("%s: %w", r.name, err)
 			}
