@@ -161,8 +161,9 @@ func (s *scenario) mute(c *call) (last int64) {
 
 func (s *scenario) release(ctx context.Context, m *member) {
 	c := m.call
-	for last, began := s.mute(c), time.Now(); last >= 0 && time.Since(began) < lastPacketWait; {
-		if seen := c.meters[0].Stream(s.streamOf(c)); seen.Reached(last) || !sleep(ctx, time.Millisecond) {
+	// The pauses double, or thousands of calls that wait for a path that is behind would hold it up further.
+	for last, pause := s.mute(c), 2*time.Millisecond; last >= 0 && pause < lastPacketWait; pause *= 2 {
+		if seen := c.meters[0].Stream(s.streamOf(c)); seen.Reached(last) || !sleep(ctx, pause) {
 			break
 		}
 	}

@@ -71,7 +71,7 @@ func loadCommand() *cobra.Command {
 
 // limitMemory makes the collector work harder in a large set-up, where it would let the heap double.
 func limitMemory(c traffic.Config) {
-	const least, perClient = 850 << 20, 85 << 10 // a client's live memory is about two thirds of that
+	const least, perClient = 940 << 20, 95 << 10 // a client's live memory is about half of that
 	members := 1 + slices.Max(append([]int{c.Listeners + c.Unicast}, c.Sweep...))
 	if os.Getenv("GOMEMLIMIT") == "" {
 		debug.SetMemoryLimit(max(least, perClient*int64(members)*int64(c.Groups/max(c.Shard.Count, 1)+1)))
