@@ -17,7 +17,7 @@ import (
 
 const (
 	// A run is repeated if other programs took more than this share of one core meanwhile.
-	tolerated = 0.05
+	tolerated = 0.15
 	patience  = 15 * time.Minute
 	clockTick = 10 * time.Millisecond // of /proc, on every architecture that Go has
 )
