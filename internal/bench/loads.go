@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/mbmslab/mbmslab/reports"
@@ -30,6 +31,10 @@ func (b *bench) load(ctx context.Context, flags string) (*reports.Report, error)
 	return report, json.Unmarshal(text, report)
 }
 
+func (b *bench) quietLoad(ctx context.Context, flags string) (*reports.Report, error) {
+	return undisturbed(ctx, func() (*reports.Report, error) { return b.load(ctx, flags) })
+}
+
 // wholePath searches for the highest rate with no loss.
 func (b *bench) wholePath(ctx context.Context) error {
 	var rows []*row
@@ -44,7 +49,7 @@ func (b *bench) wholePath(ctx context.Context) error {
 			}})
 		}
 	}
-	if err := b.interleave(rows...); err != nil {
+	if err := b.interleave(ctx, rows...); err != nil {
 		return err
 	}
 	printHeader("The whole path", "Packets", "Thousand packets/s with no loss")
@@ -58,7 +63,7 @@ func (b *bench) wholePath(ctx context.Context) error {
 func (b *bench) fanOut(ctx context.Context) error {
 	var sweeps []*reports.Sweep
 	for range b.rounds {
-		r, err := b.load(ctx, fmt.Sprintf("--sweep 1,2,5,10,100,1000 --groups 1 --rate 100 --offload off --duration %v", b.duration))
+		r, err := b.quietLoad(ctx, fmt.Sprintf("--sweep 1,2,5,10,100,1000 --groups 1 --rate 100 --offload off --duration %v", b.duration))
 		if err != nil {
 			return err
 		}
@@ -77,13 +82,36 @@ func (b *bench) fanOut(ctx context.Context) error {
 	return nil
 }
 
+// listeners gives one group on MBMS more and more members, at a rate at which waking up is not most of the cost.
+func (b *bench) listeners(ctx context.Context) error {
+	var rows []*row
+	for _, n := range []int{1, 10, 100, 1000} {
+		rows = append(rows, &row{name: fmt.Sprint(n), measure: func() (float64, error) {
+			r, err := b.load(ctx, fmt.Sprintf("--groups 1 --listeners %d --rate 50000 --offload off --duration %v", n, b.duration))
+			if err != nil {
+				return 0, err
+			}
+			server := slices.IndexFunc(r.Load.Stages, func(s reports.Stage) bool { return s.Name == "server" })
+			return float64(r.Load.Received) / r.Load.Stages[server].CPUSeconds, nil
+		}})
+	}
+	if err := b.interleave(ctx, rows...); err != nil {
+		return err
+	}
+	printHeader("One group on MBMS", "Listeners", "Thousand packets for a CPU second of the server", "× one listener")
+	for _, r := range rows {
+		printRow(r.name, r.thousands(), r.against(rows[0]))
+	}
+	return nil
+}
+
 // scale sets a large real-time run against a tenth of it.
 func (b *bench) scale(ctx context.Context) error {
 	sizes := []int{200, 2000}
 	runs := make([][]*reports.Report, len(sizes))
 	for range b.rounds {
 		for i, groups := range sizes {
-			r, err := b.load(ctx, fmt.Sprintf("--groups %d --listeners 4 --duration 10s", groups))
+			r, err := b.quietLoad(ctx, fmt.Sprintf("--groups %d --listeners 4 --duration 10s", groups))
 			if err != nil {
 				return err
 			}
