@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"iter"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -18,6 +19,9 @@ const maxHeaders = 256
 // ErrTooManyHeaders says that a message is over the limit.
 var ErrTooManyHeaders = fmt.Errorf("a message with over %d headers", maxHeaders)
 
+// token is as in RFC 3261 25.1. sipgo takes anything for a method, even nothing.
+var token = regexp.MustCompile("^[A-Za-z0-9.!%*_+`'~-]+$")
+
 // fullNames has the compact names that sipgo leaves as they came (RFC 3515, 3841, 4028, 6665).
 var fullNames = [...]struct{ short, full string }{{"a", "Accept-Contact"}, {"k", "Supported"}, {"o", "Event"}, {"r", "Refer-To"}, {"x", "Session-Expires"}}
 
@@ -31,6 +35,8 @@ func Parse(b []byte) (sip.Message, error) {
 	msg, err := parseAnySpelling(b)
 	if listed, ok := msg.(interface{ Headers() []sip.Header }); ok && len(listed.Headers()) > maxHeaders {
 		return nil, ErrTooManyHeaders
+	} else if req, ok := msg.(*sip.Request); ok && err == nil && !token.MatchString(string(req.Method)) {
+		err = fmt.Errorf("the method %.20q is no token", req.Method)
 	}
 	return msg, err
 }
