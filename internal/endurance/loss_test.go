@@ -103,13 +103,11 @@ func (c call) explain() {
 	}
 }
 
-func (c call) await(m trace.Match) *trace.Entry {
+func (c call) await(m trace.Match) {
 	c.Helper()
-	e := c.Trace.Await(c.ctx, m)
-	if e == nil {
+	if c.Trace.Await(c.ctx, m) == nil {
 		c.Fatalf("no %v", m)
 	}
-	return e
 }
 
 func (c call) talkUntil(talker edge.Role, wanted ...trace.Match) {
