@@ -7,7 +7,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/edge"
 )
 
-// A case of the suites needs under a hundredth of either.
+// These are far above a case of the suites, and above the signalling that a load run records.
 const (
 	maxEntries = 200_000
 	maxOctets  = 64 << 20
