@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"maps"
 	"slices"
 	"time"
 
@@ -79,7 +78,7 @@ func (p *Pass) record(c *Case, index int, completed bool, took time.Duration) (p
 		s = c.steps[index]
 	}
 	if t.Lab != nil {
-		c.readings = append(c.readings, t.reading(s.check.ID, t.cited))
+		c.readings = append(c.readings, t.reading(s.check.ID, t.cited.inOrder()))
 	}
 	verdict, reason, known := reports.Pass, "", ""
 	switch {
@@ -104,7 +103,7 @@ func (p *Pass) record(c *Case, index int, completed bool, took time.Duration) (p
 		}
 		r.MediaGap, t.mediaGap = t.mediaGap, nil
 		r.Findings = append(r.Findings, t.findings...)
-		cited := slices.Collect(maps.Keys(t.cited))
+		cited := t.cited.inOrder()
 		r.Frames, r.Evidence = evidenceOf(cited)
 		r.OwnBinding = slices.ContainsFunc(cited, isOwnBinding)
 	}

@@ -328,6 +328,10 @@ func (c citations) with(others citations) citations {
 	return c
 }
 
+func (c citations) inOrder() []*trace.Entry {
+	return slices.SortedFunc(maps.Keys(c), func(a, b *trace.Entry) int { return a.Index - b.Index })
+}
+
 // cite makes e part of the step's evidence. A message of the judged role must also be well-formed.
 func (t *T) cite(e *trace.Entry) {
 	if t.cited[e] {
