@@ -121,7 +121,7 @@ func (t Terminal) Inspection(r *Report) {
 		fmt.Fprintf(t.Out, "reason:   %s\n", printable(r.Reason))
 	}
 	if t.Dir != "" {
-		fmt.Fprintf(t.Out, "report:   %s\n", printable(filepath.Join(t.Dir, jsonName)))
+		fmt.Fprintf(t.Out, "report:   %s\n", printable(filepath.Join(t.Dir, htmlName)))
 	}
 }
 

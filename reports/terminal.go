@@ -123,7 +123,7 @@ func (t Terminal) Summary(r *Report) {
 		fmt.Fprintf(t.Out, "delivery: %s\n", printable(delivery))
 	}
 	if t.Dir != "" {
-		fmt.Fprintf(t.Out, "report:   %s\n", printable(filepath.Join(t.Dir, jsonName)))
+		fmt.Fprintf(t.Out, "report:   %s\n", printable(filepath.Join(t.Dir, htmlName)))
 	}
 }
 

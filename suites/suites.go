@@ -204,7 +204,7 @@ func faultResult(f fault.Fault, s reports.Step) reports.Fault {
 func conclude(ctx context.Context, report *reports.Report, passes ...*spec.Pass) {
 	var errs []error
 	for _, p := range passes {
-		report.Captures, errs = slices.Concat(report.Captures, p.Captures), append(errs, p.Err)
+		report.Captures, errs = append(report.Captures, p.Captures...), append(errs, p.Err)
 	}
 	if err := errors.Join(errs...); err != nil {
 		report.Reason = fmt.Sprint("evidence is missing: ", err)

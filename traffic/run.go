@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"log/slog"
 	"runtime"
 	"time"
 
@@ -39,7 +40,9 @@ func (s *scenario) run(ctx context.Context, name string) *reports.Report {
 	}
 	if s.close(); s.product != nil {
 		s.product.Describe(report)
-		s.product.Restore()
+		if err := s.product.Restore(); err != nil {
+			slog.Warn("the product may be left stopped", "error", err)
+		}
 	}
 	if config.Dir != "" {
 		capture, captureErr := s.lab.SaveCapture(config.Dir, name)

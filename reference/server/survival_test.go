@@ -68,11 +68,11 @@ func (o *outage) onBearerAlone(listener edge.Role) {
 	}
 }
 
-// survives takes a role away until the listener has the call the given way, and returns what brings it back.
-func (o *outage) survives(role, listener edge.Role, way trace.Match) (back func()) {
+// survives takes a role away until Bob has the call the given way, and returns what brings it back.
+func (o *outage) survives(role edge.Role, way trace.Match) (back func()) {
 	o.Helper()
 	since := o.trace.Now()
-	o.talksUntil(trace.RTP().HeardBy(listener))
+	o.talksUntil(trace.RTP().HeardBy("bob"))
 	if back = o.CutOff(role); o.killed {
 		mend, revive := back, o.Kill(role)
 		back = func() {
@@ -81,9 +81,9 @@ func (o *outage) survives(role, listener edge.Role, way trace.Match) (back func(
 		}
 	}
 	o.talksUntil(way)
-	rendered := trace.Indication(listener, mc.MediaRendered)
+	rendered := trace.Indication("bob", mc.MediaRendered)
 	o.talksUntil(rendered)
-	o.Logf("media gap at %s: %v", listener, o.trace.LongestPause(rendered.Since(since)).Round(10*time.Millisecond))
+	o.Logf("media gap: %v", o.trace.LongestPause(rendered.Since(since)).Round(10*time.Millisecond))
 	return back
 }
 
@@ -116,12 +116,12 @@ var outages = []struct {
 }{
 	{"the BM-SC", ownBearers(), func(o *outage) {
 		o.starts("bob")
-		o.survives(lab.BMSC, "bob", byUnicast("bob"))()
+		o.survives(lab.BMSC, byUnicast("bob"))()
 		o.onBearerAlone("bob")
 	}},
 	{"the location server", ownBearers(), func(o *outage) {
 		o.starts("bob")
-		back := o.survives(lab.Location, "bob", trace.RTP().HeardBy("bob"))
+		back := o.survives(lab.Location, trace.RTP().HeardBy("bob"))
 		// The server cannot learn of the move, but it learns that Bob has lost the bearer.
 		o.Move("bob", lab.Cell(2, 2))
 		o.talksUntil(byUnicast("bob"))
@@ -130,7 +130,7 @@ var outages = []struct {
 	}},
 	{"the bearer controller", peersPlan(mc.MCPTT, 0), func(o *outage) {
 		o.starts("bob", "cy")
-		back := o.survives("lender", "bob", byUnicast("bob"))
+		back := o.survives("lender", byUnicast("bob"))
 		o.talksUntil(byUnicast("cy"))
 		back()
 		o.onBearerAlone("bob")
@@ -145,7 +145,7 @@ var outages = []struct {
 	{"the sending server", peersPlan(mc.MCPTT, 0), func(o *outage) {
 		o.starts("cy", "bob")
 		o.await(toldToSend("one", false))
-		back := o.survives("two", "bob", trace.RTP().HeardBy("bob"))
+		back := o.survives("two", trace.RTP().HeardBy("bob"))
 		o.await(toldToSend("one", true))
 		back()
 		if returned := o.trace.Now(); o.killed { // it has forgotten its users
