@@ -63,7 +63,7 @@ func (n *Network) Attach(config ModemConfig) (*Modem, error) {
 		if m.socket, err = m.host.ListenUDP(edge.M1, gtpu.Port); err != nil {
 			return nil, err
 		}
-		m.socket.Serve(m.receiver())
+		m.socket.Serve(m.receiver(nil))
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -181,23 +181,23 @@ func (m *Modem) tune(b *broadcast) *tuning {
 			slog.Error("a modem cannot listen to a bearer", "role", m.host.Role, "tmgi", b.tmgi, "error", err)
 			return t
 		}
-		t.socket.Serve(m.receiver())
+		t.socket.Serve(m.receiver(t))
 	}
 	return t
 }
 
-// receiver returns the handler for one socket.
-func (m *Modem) receiver() func(udp.Batch) {
+// receiver returns the handler for the socket of one tuning, or with nil of all.
+func (m *Modem) receiver(only *tuning) func(udp.Batch) {
 	var media [][]byte
 	return func(batch udp.Batch) {
-		if media = m.receive(batch, media[:0]); len(media) > 0 {
+		if media = m.receive(only, batch, media[:0]); len(media) > 0 {
 			m.meter(media)
 		}
 	}
 }
 
 // receive delivers a batch, but for the packets that it appends to media for the meter.
-func (m *Modem) receive(batch udp.Batch, media [][]byte) [][]byte {
+func (m *Modem) receive(only *tuning, batch udp.Batch, media [][]byte) [][]byte {
 	var current *tuning
 	var currentTunnel uint32
 	for i := range batch {
@@ -208,6 +208,7 @@ func (m *Modem) receive(batch udp.Batch, media [][]byte) [][]byte {
 			}
 			switch payload := mb2u.Payload(packet); {
 			case payload == nil || current == nil:
+			case only != nil && current != only: // this socket is closing, and its successor gets the packet too
 			case m.meter != nil && !mediactl.IsRTCP(payload):
 				media = append(media, payload)
 			default:
