@@ -31,7 +31,9 @@ type inspector struct {
 	known *packet.Table[hop, subject]
 	// announced holds the destinations that signalling has named.
 	announced *packet.Table[netip.AddrPort, purpose]
-	streams   streams
+	// sources holds the SSRCs that media control has named, as it does a talker's before its RTP.
+	sources *packet.Table[uint32, struct{}]
+	streams streams
 
 	frames, snapped int64
 	unreadLinks     map[capture.LinkType]bool
@@ -46,7 +48,7 @@ func Run(ctx context.Context, file *capture.Reader, list func(reports.Message)) 
 	in := &inspector{
 		list: list, tally: newTally(report.Inspection), copies: newCopies(), streams: newStreams(),
 		known: packet.NewTable[hop, subject](tableSize, nil), announced: packet.NewTable[netip.AddrPort, purpose](tableSize, nil),
-		unreadLinks: map[capture.LinkType]bool{}, drawing: drawing{shown: map[string]int{}},
+		sources: packet.NewTable[uint32, struct{}](tableSize, nil), unreadLinks: map[capture.LinkType]bool{}, drawing: drawing{shown: map[string]int{}},
 	}
 	in.fragments = packet.NewFragments(in.abandoned)
 	in.connections = packet.NewConnections(in.newFramer, holdsStart)

@@ -29,7 +29,7 @@ func (in *inspector) remember(h hop, s subject) {
 	}
 }
 
-// learn notes the destinations that a message names.
+// learn notes the destinations and sources that a message names.
 func (in *inspector) learn(e *trace.Entry) {
 	announce := func(to netip.AddrPort, p purpose) {
 		if to.IsValid() && to.Port() != 0 && !to.Addr().IsUnspecified() {
@@ -46,6 +46,13 @@ func (in *inspector) learn(e *trace.Entry) {
 			announce(m.AddrPort(), mediaPort)
 		}
 	case e.Control != nil:
+		voice, _ := mediactl.GrantedSSRC.In(*e.Control)
+		video, _ := mediactl.VideoSSRC.In(*e.Control)
+		for _, ssrc := range []uint32{e.Control.SSRC, voice, video} {
+			if ssrc != 0 { // absent, or too common in a payload
+				in.sources.Add(ssrc, struct{}{})
+			}
+		}
 		for _, field := range []mediactl.Definition[mediactl.Subchannel]{mediactl.MBMSSubchannel, mediactl.VideoSubchannel} {
 			if s, ok := field.In(*e.Control); ok {
 				for _, line := range s.RTP {

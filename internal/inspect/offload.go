@@ -78,7 +78,7 @@ func (in *inspector) rtpStride(d packet.Datagram) int {
 }
 
 // repeatsRTP reports whether a header stands at each multiple of size. Fewer than
-// four could be chance, unless each is of a stream that is known or that goes on.
+// four could be chance, unless each is of a source that is known, or of a stream that goes on.
 func (in *inspector) repeatsRTP(d packet.Datagram, size int) bool {
 	const beyondChance = 4
 	previous, familiar := readRTP(d.Payload, packet.Seen{}), true
@@ -87,7 +87,8 @@ func (in *inspector) repeatsRTP(d packet.Datagram, size int) bool {
 			return false
 		}
 		p := readRTP(part, packet.Seen{})
-		known := in.streams.has(streamKey{hop{Flow: d.Flow}, p.ssrc})
+		_, named := in.sources.Peek(p.ssrc)
+		known := named || in.streams.has(streamKey{hop{Flow: d.Flow}, p.ssrc})
 		if !known && (p.payloadType != previous.payloadType || p == previous) {
 			return false
 		}

@@ -127,9 +127,16 @@ func TestOffloadedSendsAreTakenApart(t *testing.T) {
 	talkers := func(seq int64) [][]byte {
 		return slices.Concat(media(1, seq), media(2, seq), media(3, seq), media(4, seq))
 	}
+	control := capturetest.From("192.0.2.20:41002", "192.0.2.10:42002")
+	asks := func(ssrc byte) []byte { return control.UDP(patched(wiretest.Hex(t, floorRequest), 4, 0, 0, 0, ssrc)) }
+	grant := control.UDP(wiretest.Hex(t, "81cc0007 11111111 4d435054 0102001e 00020500 0e060000 00020000 0d028000"))
 	play(t, []scenario{
 		{"RTP, the last one short", [][]byte{batch(toServer, media(7, 1, 2)...), batch(toServer, capturetest.RTP(7, 3), capturetest.RTP(7, 4)[:13])}, "pass 4/0/0/0"},
 		{"several talkers", [][]byte{batch(toServer, talkers(1)...), batch(toServer, talkers(2)...), batch(toServer, talkers(3)[:2]...)}, "pass 3/0/0/0 3/0/0/0 2/0/0/0 2/0/0/0"},
+		{"two new talkers, who have asked for the floor", [][]byte{asks(1), asks(2), batch(toServer, talkers(1)[:2]...), batch(toServer, talkers(2)[:2]...)},
+			"pass floor-request@1 floor-request@2 2/0/0/0 2/0/0/0"},
+		{"a new talker under the SSRC of its grant", [][]byte{grant, batch(toServer, talkers(1)[:2]...), batch(toServer, talkers(2)[:2]...)},
+			"pass floor-granted@1 2/0/0/0 2/0/0/0"},
 		{"MB2-U", [][]byte{batch(toBMSC, inner...)}, "pass 3/0/0/0"},
 		{"M1", [][]byte{batch(toRadio, capturetest.GTP(1, inner[0]), capturetest.GTP(1, inner[1]))}, "pass 2/0/0/0"},
 		{"a payload like a header", datagrams(toServer, capturetest.RTP(7, 1), slices.Concat(capturetest.RTP(7, 2), capturetest.RTP(8, 9))), "pass 2/0/0/0"},
