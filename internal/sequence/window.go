@@ -63,12 +63,8 @@ func (w *Window) Observe(n int64) Arrival {
 		clear(w.bits)
 		w.highest, w.started, arrival = n, true, InOrder
 	case n > w.highest:
-		for w.highest < n {
-			w.highest++
-			word, bit := w.place(w.highest)
-			*word &^= bit
-		}
-		arrival = InOrder
+		w.forget(w.highest+1, n+1)
+		w.highest, arrival = n, InOrder
 	case w.highest-n >= size:
 		return TooOld
 	}
@@ -78,6 +74,16 @@ func (w *Window) Observe(n int64) Arrival {
 	}
 	*word |= bit
 	return arrival
+}
+
+// forget clears the places of the numbers up to end, a word at a time, since a peer chooses the gap.
+func (w *Window) forget(n, end int64) {
+	for n < end {
+		count := min(end-n, 64-n&63)
+		word, _ := w.place(n)
+		*word &^= ^uint64(0) >> (64 - count) << (n & 63)
+		n += count
+	}
 }
 
 func (w *Window) place(n int64) (*uint64, uint64) {

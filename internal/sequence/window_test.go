@@ -32,3 +32,21 @@ func TestAgreesWithASetAcrossTheWrap(t *testing.T) {
 		}
 	})
 }
+
+func TestAGapForgetsJustTheNumbersThatItSkips(t *testing.T) {
+	const size = 128
+	for last := int64(-size); last <= size; last += 7 {
+		for gap := int64(1); gap <= size; gap++ {
+			w := NewWindow(size)
+			for n := last - size; n <= last; n++ {
+				w.Observe(n)
+			}
+			w.Observe(last + gap)
+			for n := last + gap - size + 1; n < last+gap; n++ {
+				if got := w.Observe(n); (got == Duplicate) != (n <= last) {
+					t.Fatalf("from %d by %d, number %d is of kind %d", last, gap, n, got)
+				}
+			}
+		}
+	}
+}
