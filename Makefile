@@ -21,8 +21,9 @@ dist:
 test:
 	go test ./...
 
+# By default each process of the command line's tests would sleep for a second as it ends.
 race:
-	go test -race $(SHORT) ./...
+	GORACE=atexit_sleep_ms=0 go test -race $(SHORT) ./...
 
 # What macOS and Windows get: no namespace, no batching, no offload.
 portable:
