@@ -25,7 +25,7 @@ func (r *Report) subject() string {
 	case r.Target != nil:
 		return strings.TrimSpace(cmp.Or(r.Target.Product, r.Target.File) + " " + r.Target.Version)
 	case r.Inspection != nil:
-		return "A capture of " + counted(r.Inspection.Frames, "frame")
+		return cmp.Or(r.Inspection.File, "Standard input") + ", a capture of " + counted(r.Inspection.Frames, "frame")
 	case r.Command == "selftest":
 		return "mbmslab's own checks"
 	case r.Load != nil && r.Load.Calls == 0:

@@ -12,6 +12,8 @@ import (
 
 // Inspection is what was found in a capture, apart from its messages, which are too many to keep.
 type Inspection struct {
+	// File is the capture's name without its folder, and empty for standard input.
+	File string `json:"file,omitempty"`
 	CaptureTotals
 	Streams  []Stream       `json:"streams"`
 	Findings []FrameFinding `json:"findings"`

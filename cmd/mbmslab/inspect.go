@@ -9,6 +9,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -83,6 +84,9 @@ func inspectFile(name, dir string, asJSON bool) error {
 		list, finish = document.Message, document.Finish
 	}
 	report, readErr := inspect.Run(ctx, frames, list)
+	if file != os.Stdin {
+		report.Inspection.File = filepath.Base(name)
+	}
 	var saveErr error
 	if dir != "" {
 		saveErr = report.Save(dir)

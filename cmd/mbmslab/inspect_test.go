@@ -128,3 +128,13 @@ func TestInspectShowsALiveCaptureAndCanBeInterrupted(t *testing.T) {
 		t.Errorf("%v\n%s", err, rest)
 	}
 }
+
+func TestTheReportOfAnInspectionNamesItsFile(t *testing.T) {
+	t.Parallel()
+	cmd := inspecting(t, soundCapture(t), "--out", "mbmslab-report")
+	finish(t, cmd, exitPass)
+	page, _ := os.ReadFile(filepath.Join(cmd.Dir, "mbmslab-report", "report.html"))
+	if file := reportOf(t, cmd).Inspection.File; file != "in.pcap" || !bytes.Contains(page, []byte("in.pcap, a capture of 6 frames")) {
+		t.Errorf("report.json has %q, or report.html lacks it", file)
+	}
+}
