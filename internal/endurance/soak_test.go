@@ -16,7 +16,8 @@ import (
 var soakTime = flag.Duration("soak", 0, "how long the soak churns; with none, for a few rounds")
 
 const (
-	shortRounds = 3
+	// shortRounds is even, so that the clients end in the area whose bearer stays on the air.
+	shortRounds = 4
 	// A long soak has this many labs of each kind, and each makes at most one call in roundTime.
 	copies    = 3
 	roundTime = time.Second

@@ -24,6 +24,7 @@ type reception struct {
 	reported tmgis   // the general purpose subchannels that the server thinks are heard
 	quality  uint8   // as last reported
 	confirm  bool    // what is heard is to be reported again
+	off      bool    // since the user has logged out, though an announcement may be on its way
 }
 
 // bearer is an announced bearer.
@@ -48,7 +49,7 @@ type mapping struct {
 
 // announced stores, replaces or cancels the bearers that a MESSAGE names.
 func (c *Client) announced(body mcsip.Body, sender sip.Uri) {
-	if c.config.Modem == nil {
+	if c.config.Modem == nil || c.reception.off {
 		return
 	}
 	for _, a := range body.Announcements() {

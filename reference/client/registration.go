@@ -40,6 +40,7 @@ type registration struct {
 func (c *Client) Register(ctx context.Context) error {
 	c.mon.Lock()
 	defer c.mon.Unlock()
+	c.reception.off = false
 	if err := c.register(ctx); err != nil {
 		return err
 	}
@@ -61,7 +62,7 @@ func (c *Client) register(ctx context.Context) error {
 	return nil
 }
 
-// Deregister ends the client's sessions, its affiliations and its registration, if it has one.
+// Deregister ends the client's sessions, its listening, its affiliations and its registration, if it has one.
 func (c *Client) Deregister(ctx context.Context) error {
 	c.mon.Lock()
 	defer c.mon.Unlock()
@@ -71,6 +72,10 @@ func (c *Client) Deregister(ctx context.Context) error {
 	}
 	r.registered = false
 	c.mon.Cancel(&r.refresh)
+	for _, b := range slices.Clone(c.reception.bearers) {
+		c.forgetBearer(b)
+	}
+	c.reception = reception{off: true}
 	var errs []error
 	for _, se := range slices.Collect(maps.Values(c.sessions)) {
 		if c.sessions[se.dialog.ID()] == se { // the server may have ended it meanwhile
