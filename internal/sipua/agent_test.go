@@ -94,6 +94,7 @@ func TestADialogSurvivesALost200AndALostAck(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	dialog.Acknowledge()
 	select {
 	case <-ackAgain:
 	case <-ctx.Done():

@@ -22,6 +22,7 @@ type Dialog struct {
 	remote sip.ToHeader
 	route  []string
 	seq    atomic.Uint32
+	ack    func() // nil unless our INVITE made the dialog
 }
 
 // dialogID names the dialog of a request that we received, or of our response to it.
@@ -62,7 +63,7 @@ func (in *Incoming) Dialog(res *sip.Response) *Dialog {
 	return d
 }
 
-// Establish sends an INVITE or a SUBSCRIBE and returns the dialog that its 2xx response makes.
+// Establish sends an INVITE and returns the dialog that its 2xx response makes, still to be acknowledged.
 func (a *Agent) Establish(ctx context.Context, req *sip.Request, to edge.Endpoint) (*Dialog, *sip.Response, error) {
 	res, tx, err := a.transact(ctx, req, to)
 	if err != nil {
@@ -71,7 +72,11 @@ func (a *Agent) Establish(ctx context.Context, req *sip.Request, to edge.Endpoin
 	return a.confirm(tx, res, to), res, nil
 }
 
-// confirm makes the dialog of a 2xx response, and acknowledges it if it is to an INVITE.
+// Acknowledge sends the ACK. It frees the other end to send BYE (RFC 3261 15), so
+// call it under the lock under which the dialog becomes known.
+func (d *Dialog) Acknowledge() { d.ack() }
+
+// confirm makes the dialog of a 2xx response.
 func (a *Agent) confirm(tx *sip.ClientTx, res *sip.Response, to edge.Endpoint) *Dialog {
 	req := tx.Origin()
 	d := &Dialog{Peer: to, Target: req.Recipient, callID: *req.CallID(), local: *req.From(), remote: *res.To(), route: recordedRoute(res)}
@@ -80,10 +85,10 @@ func (a *Agent) confirm(tx *sip.ClientTx, res *sip.Response, to edge.Endpoint) *
 	if contact := res.Contact(); contact != nil {
 		d.Target = contact.Address
 	}
-	if req.IsInvite() {
-		ack := d.request(sip.ACK, req.CSeq().SeqNo)
-		a.stamp(ack, to)
-		acknowledge := func(*sip.Response) { _ = link{a, to}.WriteMsg(ack) } // if it is lost, the 2xx comes again
+	ack := d.request(sip.ACK, req.CSeq().SeqNo)
+	a.stamp(ack, to)
+	acknowledge := func(*sip.Response) { _ = link{a, to}.WriteMsg(ack) } // if it is lost, the 2xx comes again
+	d.ack = func() {
 		tx.OnRetransmission(acknowledge)
 		acknowledge(res)
 	}
@@ -117,7 +122,9 @@ func (a *Agent) withdraw(tx *sip.ClientTx, to edge.Endpoint, ringing bool) {
 		select {
 		case res := <-tx.Responses():
 			if res.IsSuccess() {
-				_, _ = a.Do(context.Background(), a.confirm(tx, res, to).NewRequest(sip.BYE), to) // Close ends the wait
+				d := a.confirm(tx, res, to)
+				d.Acknowledge()
+				_, _ = a.Do(context.Background(), d.NewRequest(sip.BYE), to) // Close ends the wait
 			}
 			if !res.IsProvisional() {
 				return

@@ -150,8 +150,8 @@ func (a *Agent) expectAck(tx *serverTransaction, res *sip.Response) {
 	})
 }
 
-// awaitAck keeps a BYE behind a 2xx that may have been lost (RFC 3261 15). The
-// caller would refuse the BYE, and then take the repeated 2xx for a live call.
+// awaitAck keeps a BYE behind a 2xx that may be lost or not yet acted on (RFC 3261 15).
+// The caller would refuse the BYE, and then take the 2xx for a live call.
 func (a *Agent) awaitAck(ctx context.Context, req *sip.Request) error {
 	if req.Method != sip.BYE {
 		return nil
@@ -159,7 +159,7 @@ func (a *Agent) awaitAck(ctx context.Context, req *sip.Request) error {
 	a.mu.Lock()
 	tx := a.unacked[sip.DialogIDMake(req.CallID().Value(), req.From().Params.GetOr("tag", ""), req.To().Params.GetOr("tag", ""))]
 	a.mu.Unlock()
-	if tx == nil || tx.peer.TCP {
+	if tx == nil {
 		return nil
 	}
 	select {

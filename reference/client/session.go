@@ -81,6 +81,7 @@ func (c *Client) dial(ctx context.Context, info *mcxml.Info) (*session, error) {
 	var res *sip.Response
 	c.mon.Unlocked(func() { se.dialog, res, err = c.sip.Establish(ctx, req, c.server) })
 	if err == nil {
+		se.dialog.Acknowledge()
 		body, bodyErr := mcsip.ReadBody(c.config.Service, res)
 		if se.server, err = body.PackedStreams(c.config.Service, c.config.Packing); err != nil {
 			err = fmt.Errorf("the answer: %w", errors.Join(err, bodyErr))

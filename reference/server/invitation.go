@@ -64,7 +64,9 @@ func (s *Server) establish(c *call, u *user, req *sip.Request, to edge.Endpoint,
 		dialog, res, err := s.sip.Establish(ctx, req, to)
 		s.mon.Lock()
 		defer s.mon.Unlock()
-		delete(c.invited, u)
+		if delete(c.invited, u); err == nil {
+			dialog.Acknowledge()
+		}
 		done(dialog, res, asRefusal(err))
 		s.review(c)
 	})

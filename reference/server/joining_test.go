@@ -65,3 +65,15 @@ func TestALocalMembersReportMayOvertakeItsAnswer(t *testing.T) {
 		})
 	}
 }
+
+func TestAMemberMayHangUpAsSoonAsItHasAnswered(t *testing.T) {
+	w := newWorld(t, nil)
+	ann, bob := w.client("ann", team), w.client("bob", team)
+	for range 200 {
+		now, called := w.trace.Now(), make(chan error, 1)
+		go func() { called <- ann.CallGroup(w.ctx, team) }()
+		w.await(trace.Indication("bob", mc.CallJoined).Since(now))
+		w.check(errors.Join(bob.Leave(w.ctx, team), <-called))
+		w.await(trace.Indication("ann", mc.CallEnded).Since(now))
+	}
+}
