@@ -22,7 +22,7 @@ type Dialog struct {
 	remote sip.ToHeader
 	route  []string
 	seq    atomic.Uint32
-	ack    func() // nil unless our INVITE made the dialog
+	ack    func() // until the 2xx to our INVITE is acknowledged
 }
 
 // dialogID names the dialog of a request that we received, or of our response to it.
@@ -74,7 +74,10 @@ func (a *Agent) Establish(ctx context.Context, req *sip.Request, to edge.Endpoin
 
 // Acknowledge sends the ACK. It frees the other end to send BYE (RFC 3261 15), so
 // call it under the lock under which the dialog becomes known.
-func (d *Dialog) Acknowledge() { d.ack() }
+func (d *Dialog) Acknowledge() {
+	d.ack()
+	d.ack = nil // which holds the whole transaction
+}
 
 // confirm makes the dialog of a 2xx response.
 func (a *Agent) confirm(tx *sip.ClientTx, res *sip.Response, to edge.Endpoint) *Dialog {
@@ -87,7 +90,8 @@ func (a *Agent) confirm(tx *sip.ClientTx, res *sip.Response, to edge.Endpoint) *
 	}
 	ack := d.request(sip.ACK, req.CSeq().SeqNo)
 	a.stamp(ack, to)
-	acknowledge := func(*sip.Response) { _ = link{a, to}.WriteMsg(ack) } // if it is lost, the 2xx comes again
+	encoded := encode(ack)
+	acknowledge := func(*sip.Response) { _ = link{a, to}.send(encoded) } // if it is lost, the 2xx comes again
 	d.ack = func() {
 		tx.OnRetransmission(acknowledge)
 		acknowledge(res)

@@ -104,7 +104,7 @@ func (in *Incoming) Respond(res *sip.Response) bool {
 		if in.Peer.TCP { // on which nothing is repeated
 			in.tx.Terminate()
 		} else {
-			in.agent.complete(in.tx, []byte(res.String()))
+			in.agent.complete(in.tx, encode(res))
 		}
 		return err == nil
 	}

@@ -1,11 +1,13 @@
 package sipua
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"net"
 	"net/netip"
+	"sync"
 	"syscall"
 
 	"github.com/emiago/sipgo/sip"
@@ -110,7 +112,18 @@ type link struct {
 	peer  edge.Endpoint
 }
 
-func (l link) WriteMsg(msg sip.Message) error { return l.send([]byte(msg.String())) }
+func (l link) WriteMsg(msg sip.Message) error { return l.send(encode(msg)) }
+
+var buffers = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+
+// encode allocates once, where msg.String grows its text header by header.
+func encode(msg sip.Message) []byte {
+	buffer := buffers.Get().(*bytes.Buffer)
+	defer buffers.Put(buffer)
+	buffer.Reset()
+	msg.StringWrite(buffer)
+	return bytes.Clone(buffer.Bytes())
+}
 
 func (l link) send(b []byte) error {
 	if !l.peer.TCP {
