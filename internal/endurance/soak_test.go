@@ -53,16 +53,21 @@ func TestSoak(t *testing.T) {
 	var calls atomic.Int64
 	var churning sync.WaitGroup
 	var heap []int
+	var between sync.RWMutex // rounds, since what is allocated during a collection counts as live
 	start := time.Now()
 	for i, c := range labs {
 		churning.Go(func() {
 			for n := 0; n < max(shortRounds, int(*soakTime/roundTime)) && !t.Failed(); n++ {
 				next := time.After(min(roundTime, *soakTime))
+				between.RLock()
 				if err := c.round(t.Context(), n); err != nil {
 					t.Errorf("%s, round %d: %v", c.name, n, err)
 				}
+				between.RUnlock()
 				if calls.Add(1); i == 0 && n >= settledRounds && n%sampleRounds == 0 {
+					between.Lock()
 					heap = append(heap, liveHeap())
+					between.Unlock()
 				}
 				<-next
 			}
