@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -196,5 +197,22 @@ func TestADialHoldsUpOnlyItsOwnPeer(t *testing.T) {
 	}
 	if cancel(); !errors.Is(<-waiting, context.Canceled) {
 		t.Error("the other request did not wait for its dial")
+	}
+}
+
+func TestOnlySoManyOwnRequestsAreUnderWay(t *testing.T) {
+	client, server := start(t, nil), start(t, accepting)
+	for open, want := range map[int]error{65535: nil, 65536: errBusy} {
+		client.mu.Lock()
+		for n := range open {
+			client.clients[strconv.Itoa(n)] = nil
+		}
+		client.mu.Unlock()
+		if _, err := client.Do(t.Context(), NewRequest(sip.OPTIONS, someone, someone, someone), edge.Endpoint{Addr: server.Addr()}); !errors.Is(err, want) {
+			t.Errorf("with %d open: %v", open, err)
+		}
+		client.mu.Lock()
+		clear(client.clients)
+		client.mu.Unlock()
 	}
 }

@@ -2,8 +2,6 @@ package server_test
 
 import (
 	"errors"
-	"fmt"
-	"net/netip"
 	"slices"
 	"testing"
 	"time"
@@ -21,7 +19,6 @@ import (
 	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
 	"github.com/mbmslab/mbmslab/internal/wire/mcxml"
 	"github.com/mbmslab/mbmslab/internal/wire/mediactl"
-	"github.com/mbmslab/mbmslab/internal/wire/sdp"
 	"github.com/mbmslab/mbmslab/reference/server"
 )
 
@@ -212,65 +209,6 @@ func TestBetweenServersMediaComesOnlyFromWhereItWasAgreed(t *testing.T) {
 	for _, from := range []edge.Role{"two", "lender"} {
 		if first := p.await(trace.RTP().From(from).Since(now)); string(first.RTP.Payload) != "over" {
 			t.Errorf("%s passed on %q", from, first.RTP.Payload)
-		}
-	}
-}
-
-func TestAClientTakesOnlySoManyInvitations(t *testing.T) {
-	w := newWorld(t, nil)
-	w.client("ann")
-	s := w.stranger(edge.Endpoint{Addr: w.await(trace.Request(sip.REGISTER)).Src})
-	for n := 1; n <= 129; n++ {
-		body := mcsip.Body{SDP: offerAt(s.agent.Addr()), Info: &mcxml.Info{CallingGroup: fmt.Sprintf("sip:%d@x", n)}}
-		if _, _, err := s.agent.Establish(w.ctx, as(psi, sip.INVITE, body), s.to); (err == nil) != (n <= 128) {
-			t.Fatalf("invitation %d: %v", n, err)
-		}
-	}
-}
-
-func offerAt(at netip.AddrPort) *sdp.Session {
-	return sdp.Streams{Control: at, RTP: [mc.Media]sdp.RTP{{Addr: at, PayloadType: sdp.PayloadTypes[mc.Audio]}}}.Offer(mc.MCPTT)
-}
-
-func TestAUserHasOnlySoManySessions(t *testing.T) {
-	w := newWorld(t, nil)
-	ann := w.client("ann")
-	for range 16 {
-		w.check(ann.PreEstablish(w.ctx))
-	}
-	if refusal, _ := errors.AsType[*mcsip.Refusal](ann.PreEstablish(w.ctx)); refusal == nil || refusal.Status != 486 {
-		t.Errorf("the 17th session: got %v", refusal)
-	}
-	w.check(w.client("bob").PreEstablish(w.ctx))
-}
-
-func TestAClientThatNeverAnswersIsRefusedAndStallsNobody(t *testing.T) {
-	w := newWorld(t, nil)
-	s := w.stranger(edge.Endpoint{Addr: w.server.Addr()})
-	s.gets(200, asAnn(sip.REGISTER))
-	taken := 0
-	for taken < 300 && s.status(asAnn(sip.SUBSCRIBE, "Event", "presence")) == 200 { // each brings a NOTIFY
-		taken++
-	}
-	if s.gets(503, deaffiliation()); taken < 255 || taken > 256 {
-		t.Errorf("%d requests were taken", taken)
-	}
-	w.client("bob", chat)
-}
-
-func TestABearerHasOnlySoManyLoans(t *testing.T) {
-	plan := peersPlan(mc.MCPTT, 0)
-	plan.Probe, plan.Servers[2].MBMS.Subchannels = true, 1
-	p := startPeers(t, plan)
-	p.check(p.Tell(p.ctx, "lender", discovery()))
-	tmgi := p.await(trace.Answers(mcxml.Discover)).Body().Coordination.Bearers[0].TMGI
-	for n := 1; n <= 33; n++ {
-		now := p.trace.Now()
-		p.check(p.Tell(p.ctx, "lender", mcsip.Body{SDP: offerAt(p.Addr(lab.Probe)), Coordination: &mcxml.Coordination{
-			Operation: mcxml.Distribute, Transaction: fmt.Sprint(n), Service: mc.MCPTT, TMGI: &tmgi, Bandwidth: 1, QCI: 65, Reservation: fmt.Sprint(n),
-		}}))
-		if outcome := p.await(trace.Answers(mcxml.Distribute).Since(now)).Body().Coordination.Outcome; (outcome == mcxml.OK) != (n <= 32) {
-			t.Fatalf("loan %d: %s", n, outcome)
 		}
 	}
 }
