@@ -10,7 +10,7 @@ SHORT ?= -short
 
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 
-.PHONY: build dist test race portable interop lint bench microbench fuzz soak clean
+.PHONY: build dist test race portable cross interop lint bench microbench fuzz soak clean
 
 build:
 	CGO_ENABLED=0 go build -o bin/mbmslab ./cmd/mbmslab
@@ -23,11 +23,13 @@ test:
 
 # By default each process of the command line's tests would sleep for a second as it ends.
 race:
-	GORACE=atexit_sleep_ms=0 go test -race $(SHORT) ./...
+	CGO_ENABLED=1 GORACE=atexit_sleep_ms=0 go test -race $(SHORT) ./...
 
 # What macOS and Windows get: no namespace, no batching, no offload.
 portable:
 	go test -tags portable $(SHORT) ./...
+
+cross:
 	GOOS=darwin go vet ./...
 	GOOS=windows go vet ./...
 

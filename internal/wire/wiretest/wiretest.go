@@ -6,7 +6,6 @@ import (
 	"flag"
 	"os"
 	"path/filepath"
-	"runtime"
 	"strings"
 	"testing"
 
@@ -23,11 +22,21 @@ func Hex(tb testing.TB, digits string) []byte {
 	return b
 }
 
+// root is the module's folder. A test starts below it, and with -trimpath the binary does not know it.
+var root = func() string {
+	dir, _ := os.Getwd()
+	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+			break
+		}
+	}
+	return dir
+}()
+
 // Golden returns a file of testdata/messages.
 func Golden(tb testing.TB, name string) []byte {
 	tb.Helper()
-	_, here, _, _ := runtime.Caller(0)
-	b, err := os.ReadFile(filepath.Join(filepath.Dir(here), "../../../testdata/messages", name))
+	b, err := os.ReadFile(filepath.Join(root, "testdata/messages", name))
 	if err != nil {
 		tb.Fatal(err)
 	}
