@@ -19,6 +19,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/target"
@@ -61,6 +62,23 @@ func TestEachProductInAProcessOfItsOwn(t *testing.T) {
 			}
 			stop()
 		})
+	}
+}
+
+func TestACaseStartsOnceTheServerHasReachedTheBMSC(t *testing.T) {
+	b := newRig(t, target.Server)
+	var connected, early atomic.Bool
+	b.servesThrough(func(m edge.Message) []edge.Message {
+		if m.Interface == edge.MB2C && !connected.Load() {
+			time.Sleep(time.Second) // a slow start
+			connected.Store(true)
+		} else if !connected.Load() && bytes.Contains(m.Bytes, []byte("REGISTER")) {
+			early.Store(true)
+		}
+		return []edge.Message{m}
+	})
+	if b.runs(exitPass, "mcptt-connect/1"); early.Load() {
+		t.Error("a client registered before the server had connected")
 	}
 }
 

@@ -15,6 +15,7 @@ import (
 	"github.com/mbmslab/mbmslab/internal/edge"
 	"github.com/mbmslab/mbmslab/internal/sipua"
 	"github.com/mbmslab/mbmslab/internal/target"
+	"github.com/mbmslab/mbmslab/internal/trace"
 	"github.com/mbmslab/mbmslab/internal/wire/mcsip"
 	"github.com/mbmslab/mbmslab/reference/client"
 )
@@ -34,6 +35,7 @@ type Product struct {
 	driver    control.Driver // nil if it has no control
 	stopped   bool
 	disturbed bool // it has been stopped or reset since it last had its standing provisioning
+	onDemand  bool // a server that has once not connected to the BM-SC unprompted
 }
 
 // NewProduct returns the product of a target file.
@@ -100,12 +102,27 @@ func (l *Lab) attach(ctx context.Context) error {
 	}
 	l.closers = append(l.closers, func() { _ = p.stop(context.Background()) }) // the next case tries again, and says why it failed
 	switch err := p.Ping(ctx); {
-	case err != nil || p.Kind == target.Server:
+	case err != nil:
 		return err
+	case p.Kind == target.Server:
+		l.awaitConnection(ctx)
+		return nil
 	case p.Kind == target.BMSC:
 		return l.watchBearers()
 	}
 	return l.attachClient(ctx)
+}
+
+// awaitConnection keeps a case from blaming a server that takes SIP before it has reached
+// the BM-SC. One that does not connect is left to the steps, as it may do so on demand.
+func (l *Lab) awaitConnection(ctx context.Context) {
+	p, role := l.Plan.Product, l.Plan.External
+	if p.onDemand || l.Plan.NoBMSC || l.Plan.Server(role).NoBMSC {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, p.Waits.Message+l.Plan.TimersOf(role).Retry)
+	defer cancel()
+	p.onDemand = l.Trace.Await(ctx, trace.MB2C("CEA").To(role)) == nil
 }
 
 // reach tries until a product that is still starting has had its time.

@@ -123,9 +123,14 @@ func (s *Server) startBearerControl(ctx context.Context) error {
 	return nil
 }
 
+// isConnecting reports whether a try to reach the BM-SC is due or under way.
+func (s *Server) isConnecting() bool {
+	return s.bearers.bmsc == nil && s.config.MBMS.BMSC.IsValid() && !s.bearers.retry.IsSet()
+}
+
 func (s *Server) nextBearerTask() func(context.Context) {
 	bs, config := &s.bearers, s.config.MBMS
-	if bs.bmsc == nil && config.BMSC.IsValid() && !bs.retry.IsSet() {
+	if s.isConnecting() {
 		return s.reconnectBMSC
 	} else if bs.bmsc != nil && len(bs.retired) > 0 {
 		return s.releaseRetired

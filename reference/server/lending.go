@@ -52,8 +52,9 @@ func (s *Server) discovered(p *peer, request *mcxml.Coordination) {
 		return
 	}
 	bs := &s.bearers
+	reachable := bs.bmsc != nil || s.isConnecting()
 	for _, area := range request.Areas {
-		if s.coversItself(area) && bs.shared(area) == nil && !bs.refused[area] && bs.bmsc != nil && len(bs.awaited[area]) < maxAwaited {
+		if s.coversItself(area) && bs.shared(area) == nil && !bs.refused[area] && reachable && len(bs.awaited[area]) < maxAwaited {
 			bs.awaited[area] = append(bs.awaited[area], func() { s.discovered(p, request) })
 			s.mon.Signal()
 			return

@@ -42,11 +42,12 @@ func peersPlan(service mc.Service, lease time.Duration) lab.Plan {
 	}
 }
 
-func startPeers(t *testing.T, plan lab.Plan) peers {
+func startPeers(t *testing.T, plan lab.Plan) peers { return startLab(t, lab.New(plan)) }
+
+func startLab(t *testing.T, l *lab.Lab) peers {
 	t.Parallel()
 	ctx, cancel := context.WithTimeout(t.Context(), 30*time.Second)
 	t.Cleanup(cancel)
-	l := lab.New(plan)
 	t.Cleanup(l.Close)
 	p := peers{&world{T: t, ctx: ctx, trace: l.Trace}, l}
 	p.check(l.Start(ctx))
@@ -191,6 +192,20 @@ func TestADiscoveryOfTwoAreasGetsBothBearers(t *testing.T) {
 	p.check(p.Tell(p.ctx, "lender", mcsip.Body{Coordination: request}))
 	if offered := p.await(trace.Answers(mcxml.Discover)).Body().Coordination.Bearers; len(offered) != 2 {
 		t.Errorf("offered %v", offered)
+	}
+}
+
+func TestADiscoveryWaitsWhileTheServerConnectsToItsBMSC(t *testing.T) {
+	plan := peersPlan(mc.MCPTT, 0)
+	plan.Probe, plan.Timers.Answer, plan.Servers[2].MBMS.ConnectLater = true, time.Minute, true
+	l := lab.New(plan)
+	connection := l.Hold(lab.BMSC, trace.MB2C("CEA"))
+	p := startLab(t, l)
+	p.check(connection.Await(p.ctx))
+	p.check(p.Tell(p.ctx, "lender", discovery()))
+	connection.Release()
+	if got := p.await(trace.Answers(mcxml.Discover)).Body().Coordination.Outcome; got != mcxml.OK {
+		t.Errorf("got %s", got)
 	}
 }
 
