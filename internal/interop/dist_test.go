@@ -47,7 +47,7 @@ func TestGoInstallFromALocalGitURL(t *testing.T) {
 	commit := strings.TrimSpace(runIn(t, clone, nil, "git", "rev-parse", "main"))
 	runIn(t, t.TempDir(), []string{
 		"GIT_CONFIG_COUNT=1", "GIT_CONFIG_KEY_0=url.file://" + clone + ".insteadOf", "GIT_CONFIG_VALUE_0=https://" + module, "GIT_ALLOW_PROTOCOL=file",
-		"GOPRIVATE=" + module, "GOSUMDB=off", "GOBIN=" + bin, "CGO_ENABLED=0", "GOFLAGS=-trimpath",
+		"GOPRIVATE=" + module, "GOSUMDB=off", "GOBIN=" + bin, "CGO_ENABLED=0",
 		"GOPROXY=file://" + strings.TrimSpace(runIn(t, "", nil, "go", "env", "GOMODCACHE")) + "/cache/download",
 	}, "go", "install", module+"/cmd/mbmslab@"+commit)
 	program := filepath.Join(bin, "mbmslab")
