@@ -405,7 +405,7 @@ func TestTheGinkgoExampleInAnotherModule(t *testing.T) {
 		}
 	}
 	build := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-c", "-o", "product.exe")
-	build.Dir, build.Env = dir, append(os.Environ(), "GOPROXY=off", "GOWORK=off", "GOFLAGS=")
+	build.Dir, build.Env = dir, append(os.Environ(), "GOPROXY=off", "GOWORK=off")
 	finish(t, build, 0)
 
 	b.servesThrough(wrongTMGIInMap(t))

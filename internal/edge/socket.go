@@ -33,8 +33,7 @@ func (h *Host) JoinGroup(iface Interface, group netip.AddrPort) (*Socket, error)
 }
 
 func (h *Host) listenUDP(iface Interface, addr netip.AddrPort) (*Socket, error) {
-	media := iface.CarriesMedia()
-	conn, err := udp.Listen(addr, h.Addr, udp.Options{Bulk: media && h.UnderLoad, Offload: media && h.Offload, Timed: media && h.Timed})
+	conn, err := h.bind(iface, addr)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", iface, err)
 	}
@@ -46,6 +45,22 @@ func (h *Host) listenUDP(iface Interface, addr netip.AddrPort) (*Socket, error) 
 	defer h.mu.Unlock()
 	h.sockets = append(h.sockets, s)
 	return s, nil
+}
+
+// evenTries bounds the search for an even port, so that a host which has none left still gets one.
+const evenTries = 32
+
+// bind takes an even port where any will do. Peers and Wireshark take the port above an
+// RTP port for its RTCP (RFC 3550 section 11), so no other socket may be there.
+func (h *Host) bind(iface Interface, addr netip.AddrPort) (*udp.Conn, error) {
+	media := iface.CarriesMedia()
+	for try := 1; ; try++ {
+		conn, err := udp.Listen(addr, h.Addr, udp.Options{Bulk: media && h.UnderLoad, Offload: media && h.Offload, Timed: media && h.Timed})
+		if err != nil || addr.Port() != 0 || conn.Addr().Port()%2 == 0 || try == evenTries {
+			return conn, err
+		}
+		conn.Close()
+	}
 }
 
 // Addr returns the socket's own address.
