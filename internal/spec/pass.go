@@ -113,7 +113,8 @@ func (p *Pass) describe(c *Case) {
 	// They are serial since a product, and the ports that it knows, serve one lab at a time.
 	ginkgo.Context(fmt.Sprintf("%04d %s", described.Add(1), c.name), ginkgo.Ordered, ginkgo.ContinueOnFailure, ginkgo.Serial, func() {
 		told := false
-		ginkgo.AfterAll(func() { p.finish(c) })
+		// On an interrupt, Ginkgo waits only for a node that takes a context.
+		ginkgo.AfterAll(func(ginkgo.SpecContext) { p.finish(c) })
 		for i, s := range c.steps {
 			if s.result != nil {
 				text := fmt.Sprintf("%s (%s): %s", s.check.ID, s.check.Judges, s.check.Title)
