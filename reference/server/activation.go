@@ -19,6 +19,16 @@ import (
 // closeLimit bounds giving the bearers back when the server closes.
 const closeLimit = 2 * time.Second
 
+// seenThrough lets a task finish although the server closes, or its bearer would stay on the BM-SC.
+func seenThrough(task func(context.Context)) func(context.Context) {
+	return func(running context.Context) {
+		ctx, cancel := context.WithCancel(context.Background())
+		defer cancel()
+		defer context.AfterFunc(running, func() { time.AfterFunc(closeLimit, cancel) })()
+		task(ctx)
+	}
+}
+
 func (s *Server) retryLater(err error) {
 	if cause := err.Error(); cause != s.bearers.lastFailure {
 		s.bearers.lastFailure = cause

@@ -133,7 +133,7 @@ func (s *Server) nextBearerTask() func(context.Context) {
 	if s.isConnecting() {
 		return s.reconnectBMSC
 	} else if bs.bmsc != nil && len(bs.retired) > 0 {
-		return s.releaseRetired
+		return seenThrough(s.releaseRetired)
 	}
 	for _, b := range bs.active {
 		switch change := s.modification(b); {
@@ -153,7 +153,7 @@ func (s *Server) nextBearerTask() func(context.Context) {
 	}
 	for _, area := range slices.Concat(config.SignallingAreas, config.StaticAreas, slices.Sorted(maps.Keys(bs.awaited)), bs.demand.areas()) {
 		if kind, lacking := s.lacks(area); lacking && bs.bmsc != nil && !bs.refused[area] {
-			return func(ctx context.Context) { s.activate(ctx, area, kind) }
+			return seenThrough(func(ctx context.Context) { s.activate(ctx, area, kind) })
 		} else if waiting := bs.awaited[area]; waiting != nil {
 			return func(context.Context) {
 				delete(bs.awaited, area)

@@ -209,6 +209,31 @@ func TestADiscoveryWaitsWhileTheServerConnectsToItsBMSC(t *testing.T) {
 	}
 }
 
+func TestClosingLeavesNoBearerWhoseRequestWasUnderWay(t *testing.T) {
+	answers := map[string]trace.Match{
+		"activation": trace.MB2C("GAA"),
+		"release": trace.MB2C("GAA").Where("to the stop", func(e *trace.Entry) bool {
+			return len(e.MB2C.BearerResponses) > 0 && !e.MB2C.BearerResponses[0].UserPlane.IsValid()
+		}),
+	}
+	for name, answer := range answers {
+		t.Run(name, func(t *testing.T) {
+			plan := peersPlan(mc.MCPTT, 50*time.Millisecond)
+			plan.Probe, plan.Timers.Answer = true, time.Minute
+			p := startPeers(t, plan)
+			slow := p.Hold(lab.BMSC, answer)
+			p.check(errors.Join(p.Tell(p.ctx, "lender", discovery()), slow.Await(p.ctx)))
+			release := time.AfterFunc(200*time.Millisecond, slow.Release)
+			if p.Close(); release.Stop() {
+				t.Error("it did not wait for the answer")
+			}
+			if freed := p.trace.All(trace.MB2C("GAA").Where("", func(e *trace.Entry) bool { return len(e.MB2C.Deallocated) > 0 })); len(freed) != 1 {
+				t.Errorf("the TMGI was freed %d times", len(freed))
+			}
+		})
+	}
+}
+
 func TestAnOwnBearerIsUnmappedThoughTheGroupHasARemoteMember(t *testing.T) {
 	plan, areas := peersPlan(mc.MCPTT, 0), []mbms.ServiceArea{1, 2}
 	plan.Areas, plan.Servers = areas, []lab.Server{{Role: "one", MBMS: lab.MBMS{SignallingAreas: areas, Threshold: 1}}, {Role: "two"}}
