@@ -107,7 +107,7 @@ func announcedIn(e *trace.Entry, b bearer) mcxml.Announcement {
 }
 
 func (b bearer) cancellation() trace.Match {
-	return trace.Announcement().From(server1).Where("with no service area", func(e *trace.Entry) bool { return announcedIn(e, b).Areas == nil })
+	return trace.Announcement().From(server1).After(b.activated).Where("with no service area", func(e *trace.Entry) bool { return announcedIn(e, b).Areas == nil })
 }
 
 // isModified returns the bearer's first modification, once that is granted.
@@ -156,7 +156,7 @@ func modificationCases(script *spec.Script) {
 		c := newCall(t)
 		c.givenAffiliated(client2)
 		b := c.bearerIsActivated(server1, c.areaA)
-		gar := t.AwaitTimer(brief.BMSC.TMGILifetime, tmgiRequest("that renews a TMGI", func(m *mb2c.Message) bool { return m.Allocate != nil && m.Allocate.Renew != nil }))
+		gar := t.AwaitTimer(brief.BMSC.TMGILifetime, tmgiRequest("that renews a TMGI", func(m *mb2c.Message) bool { return m.Allocate != nil && m.Allocate.Renew != nil }).After(b.activated))
 		gaa := t.Await(trace.AnswerTo(gar))
 		t.Expect(slices.Contains(gar.MB2C.Allocate.Renew, b.tmgi), fmt.Sprint("the bearer's TMGI ", b.tmgi, " in the renewal"), spec.Seen(gar, fmt.Sprint(gar.MB2C.Allocate.Renew)))
 		t.Never(trace.MB2C("GNR").Where("that says it has expired", func(e *trace.Entry) bool { return e.Index < gaa.Index }))
@@ -166,7 +166,7 @@ func modificationCases(script *spec.Script) {
 func (b bearer) release() trace.Match {
 	return tmgiRequest("that frees TMGI "+b.tmgi.String(), func(m *mb2c.Message) bool {
 		return m.Deallocate != nil && (m.Deallocate.TMGIs == nil || slices.Contains(m.Deallocate.TMGIs, b.tmgi))
-	})
+	}).After(b.activated)
 }
 
 // givenUnneeded returns a bearer whose one listener has ended its affiliation.

@@ -76,10 +76,12 @@ func activationIn(area mbms.ServiceArea) trace.Match {
 	})
 }
 
+// deactivation leaves out what came before the bearer: a server that nothing
+// resets may first tidy up one of the last case, which had the same TMGI.
 func (b bearer) deactivation() trace.Match {
 	return bearerRequest("that stops TMGI "+b.tmgi.String(), func(r mb2c.BearerRequest) bool {
 		return r.Indication == mb2c.Stop && r.TMGI != nil && *r.TMGI == b.tmgi
-	}).From(b.owner)
+	}).From(b.owner).After(b.activated)
 }
 
 func sameAreas(a, b []mbms.ServiceArea) bool {
