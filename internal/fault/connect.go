@@ -56,8 +56,8 @@ func mcpttConnect() []Fault {
 		sends("3", "map-without-tmgi", "the Map has no TMGI", server1, mapping, control(mediactl.TMGI.RemovedFrom)),
 		sends("3", "map-unknown-line", "the Map names an m-line that was not announced", server1, mapping, subchannel(func(s *mediactl.Subchannel) { s.RTP[mc.Audio].Number = 7 })),
 		sends("3", "map-wrong-channel", "the Map misses the general purpose subchannel", server1, mapping, toInnerPort(5002)),
-		sends("3", "unreadable-beside-map", "a packet that is cut short follows the Map", server1, mapping,
-			both(keep, func(s sending) []edge.Message { return s.with(s.payload()[:10]) })),
+		sends("3", "unreadable-beside-map", "a packet that is cut short precedes the Map", server1, mapping,
+			both(func(s sending) []edge.Message { return s.with(s.payload()[:10]) }, keep)), // the step may end with the Map
 
 		sends("4", "granted-without-duration", "Floor Granted has no Duration", server1, granted, control(mediactl.Duration.RemovedFrom)),
 		sends("4", "granted-to-listener", "a listener gets Floor Granted too", server1, granted, both(keep, unicastTo(client2))),
