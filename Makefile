@@ -38,9 +38,11 @@ interop:
 	MBMSLAB_SCHEMAS="$(abspath $(SCHEMAS))" go test -tags interop -count=1 -p 1 -v ./internal/interop/...
 	go test -tags interop -count=1 -run Wireshark ./internal/wire/mb2c
 
+# The linter caches findings by content but with absolute paths. Those of a checkout
+# elsewhere would match no exclusion here, so each place has a cache of its own.
 lint: $(LINTER)
 	go vet ./...
-	$(LINTER) run
+	GOLANGCI_LINT_CACHE="$(CURDIR)/bin/lint-cache-$(firstword $(shell pwd -P | cksum))" $(LINTER) run
 
 $(LINTER):
 	GOBIN="$(CURDIR)/bin" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
