@@ -98,7 +98,10 @@ func (c *call) getsTMGI(b bearer, implicit bool) {
 
 func updates(r mb2c.BearerRequest) bool { return r.Indication == mb2c.Update }
 
-var modification = bearerRequest("that modifies a bearer", updates).From(server1)
+// modification matches any TMGI, so that a wrong one is named.
+func (b bearer) modification() trace.Match {
+	return bearerRequest("that modifies a bearer", updates).From(b.owner).After(b.activated)
+}
 
 // announcedIn returns what a MESSAGE says of a bearer. If it does not name that, its first announcement shows the error.
 func announcedIn(e *trace.Entry, b bearer) mcxml.Announcement {
@@ -112,7 +115,7 @@ func (b bearer) cancellation() trace.Match {
 
 // isModified returns the bearer's first modification, once that is granted.
 func (c *call) isModified(b bearer) (*trace.Entry, mb2c.BearerRequest) {
-	gar := c.t.Await(modification)
+	gar := c.t.Await(b.modification())
 	i := slices.IndexFunc(gar.MB2C.Bearers, updates)
 	request := gar.MB2C.Bearers[i]
 	c.t.Require(request.TMGI != nil && *request.TMGI == b.tmgi && request.Flow != nil && *request.Flow == b.flow,
@@ -141,7 +144,7 @@ func modificationCases(script *spec.Script) {
 		c.givenAffiliated(client3)
 		sub := c.givenOnMBMS(client1, client2)
 		t.StayQuiet()
-		t.Never(modification)
+		t.Never(sub.modification())
 		c.user(client3, "makes an emergency call", func(ctx context.Context, u lab.Controls) error { return u.JoinInEmergency(ctx, c.group) })
 		gar, request := c.isModified(sub.bearer)
 		before := sub.request.QoS.Priority
